@@ -18,7 +18,7 @@ import numpy as np
 from streams import Coding, excerpt, luma, write
 
 import fse_codec
-from fse_codec.decoding.codecs import Codec
+from fse_codec.decoding.codecs.base import make_packet
 
 PICTURES, WIDEST, FLIPS, VISIBLE = 12, 640, 30, 25
 CODINGS = {
@@ -36,11 +36,7 @@ def unconcealed(codec: str, packets: list[bytes]) -> list[av.VideoFrame]:
     context = av.CodecContext.create(codec, "r")
     context.thread_count, context.options = 1, {"ec": "0", "flags": "+output_corrupt"}
     try:
-        return [
-            f
-            for data in (*packets, None)
-            for f in context.decode(data and Codec(codec).packet(data))
-        ]
+        return [f for data in (*packets, None) for f in context.decode(data and make_packet(data))]
     except av.FFmpegError:
         return []
 

@@ -20,9 +20,9 @@ import numpy as np
 from streams import Coding, excerpt, luma, plain_frames, write
 
 from fse_codec.concealment.settings import PRESETS
-from fse_codec.decoding.source import open_source
-from fse_codec.decoding.video import Video
 from fse_codec.evaluation.damage import Damage, Kind, damage_file
+from fse_codec.input.source import open_source
+from fse_codec.video import Video
 
 PICTURES, WIDEST = 60, 640
 SCORED = 56  # A loss at the very end leaves no trace, so the last pictures do not count.

@@ -30,11 +30,11 @@ import click
 import numpy as np
 import psutil
 
-from fse_codec.decoding.job import Job
-from fse_codec.decoding.opening import LENIENT_METADATA
-from fse_codec.decoding.writing.encoders import Encoding
 from fse_codec.errors import FseError
 from fse_codec.evaluation.damage import Damage, Kind, damage_file
+from fse_codec.ffmpeg.versions import LENIENT_METADATA
+from fse_codec.jobs.job import Job
+from fse_codec.writing.encoders import Encoding
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 RATE, PICTURES, WIDTH, HEIGHT = 25, 14, 144, 88

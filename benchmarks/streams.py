@@ -12,7 +12,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from fse_codec.decoding.filtering import plane_samples
+from fse_codec.ffmpeg.frames import plane_samples
 
 RATE = 25
 _ENCODERS = {"h264": ("libx264", "x264-params"), "hevc": ("libx265", "x265-params")}

@@ -9,12 +9,12 @@ from fse_codec.errors import ConcealmentUnavailableWarning, FseError
 
 if TYPE_CHECKING:
     from fse_codec import intra
-    from fse_codec.decoding.batch import process_files
-    from fse_codec.decoding.decoder import Decoder
-    from fse_codec.decoding.picture import Picture, Status
-    from fse_codec.decoding.report import Report
-    from fse_codec.decoding.video import Video, open
+    from fse_codec.decoder import Decoder
     from fse_codec.extrapolation.image import extrapolate
+    from fse_codec.jobs.batch import process_files
+    from fse_codec.jobs.report import Report
+    from fse_codec.picture import Picture, Status
+    from fse_codec.video import Video, open
 
 __all__ = [
     "ConcealmentUnavailableWarning",
@@ -32,13 +32,13 @@ __all__ = [
 
 # Loaded on first use, so that `--help` waits for neither PyAV nor Numba.
 _HOMES = {
-    "Decoder": "decoding.decoder",
-    "Picture": "decoding.picture",
-    "Report": "decoding.report",
-    "Status": "decoding.picture",
-    "Video": "decoding.video",
-    "open": "decoding.video",
-    "process_files": "decoding.batch",
+    "Decoder": "decoder",
+    "Picture": "picture",
+    "Report": "jobs.report",
+    "Status": "picture",
+    "Video": "video",
+    "open": "video",
+    "process_files": "jobs.batch",
     "extrapolate": "extrapolation.image",
 }
 

@@ -11,7 +11,7 @@ from shared_data import SAMPLES
 
 import fse_codec
 from fse_codec.bitstream.nal import Framing, split_annex_b
-from fse_codec.decoding.filtering import plane_samples
+from fse_codec.ffmpeg.frames import plane_samples
 
 RATE = 25
 ENCODERS = {

@@ -1,1 +1,1 @@
-"""Bytes only: headers, stand-in slices and transport-stream gaps."""
+"""Bytes only: headers, the order of pictures, and stand-ins for lost ones."""

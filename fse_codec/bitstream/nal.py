@@ -1,4 +1,4 @@
-"""Framing of H.264 and HEVC network abstraction layer (NAL) units."""
+"""Framing of H.264 and HEVC network abstraction layer (NAL) units (7.3.1 and Annex B)."""
 
 from __future__ import annotations
 
@@ -50,21 +50,35 @@ class Framing:
         return b"".join(len(u).to_bytes(size) + u for u in units if len(u) < 1 << 8 * size)
 
 
-def read_configuration(codec: str, extradata: bytes) -> tuple[Framing, list[bytes]]:
-    """The framing and parameter sets in a container's `avcC`, `hvcC` or Annex B extradata."""
-    is_record = extradata[:1] == b"\x01" if codec == "h264" else extradata[:3] > START_CODE
-    length_at = 4 if codec == "h264" else 21
-    if not is_record or len(extradata) < length_at + 2:
+def read_avc_configuration(extradata: bytes) -> tuple[Framing, list[bytes]]:
+    """The framing and parameter sets in an `avcC` record (ISO/IEC 14496-15 5.3.3), or Annex B."""
+    if extradata[:1] != b"\x01" or len(extradata) < 6:
         return Framing(), split_annex_b(extradata)
-    units, at = [], length_at + (1 if codec == "h264" else 2)
-    for array in range(2 if codec == "h264" else extradata[22]):
-        if codec == "h264":
-            count, at = int.from_bytes(extradata[at : at + 1]) & (255 if array else 31), at + 1
-        else:
-            count, at = int.from_bytes(extradata[at + 1 : at + 3]), at + 3
-        for _ in range(min(count, len(extradata))):
-            end = at + 2 + int.from_bytes(extradata[at : at + 2])
-            if unit := extradata[at + 2 : end]:
-                units.append(unit)
-            at = end
-    return Framing((extradata[length_at] & 3) + 1), units
+    sequences, at = _read_array(extradata, 6, extradata[5] & 31)
+    pictures, _ = _read_array(extradata, at + 1, int.from_bytes(extradata[at : at + 1]))
+    return Framing((extradata[4] & 3) + 1), sequences + pictures
+
+
+def read_hevc_configuration(extradata: bytes) -> tuple[Framing, list[bytes]]:
+    """The same for an `hvcC` record (ISO/IEC 14496-15 8.3.3)."""
+    if extradata[:3] <= START_CODE or len(extradata) < 23:
+        return Framing(), split_annex_b(extradata)
+    units, at = [], 23
+    for _ in range(extradata[22]):
+        array, at = _read_array(extradata, at + 3, int.from_bytes(extradata[at + 1 : at + 3]))
+        units += array
+    return Framing((extradata[21] & 3) + 1), units
+
+
+def _read_array(record: bytes, at: int, count: int) -> tuple[list[bytes], int]:
+    """`count` units with a length of two bytes before each, and where they end."""
+    units = []
+    for _ in range(min(count, len(record))):
+        end = at + 2 + int.from_bytes(record[at : at + 2])
+        if unit := record[at + 2 : end]:
+            units.append(unit)
+        at = end
+    return units, at
+
+
+CONFIGURATION_READERS = {"h264": read_avc_configuration, "hevc": read_hevc_configuration}

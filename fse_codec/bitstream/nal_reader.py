@@ -1,4 +1,4 @@
-"""Groups H.264 or HEVC units into pictures."""
+"""Groups H.264 or HEVC units into pictures (H.264 7.4.1.2.3, H.265 7.4.2.4.4)."""
 
 from __future__ import annotations
 
@@ -9,9 +9,17 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, Protocol, TypeVar
 
 from fse_codec.bitstream.bits import HeaderError
-from fse_codec.bitstream.gaps import split_at_gaps
-from fse_codec.bitstream.nal import START_CODE, Framing, read_configuration, split_annex_b
-from fse_codec.bitstream.picture import CodedPicture, Part, Slice, Stamp
+from fse_codec.bitstream.nal import START_CODE, Framing, split_annex_b
+from fse_codec.bitstream.packet import ReceivedPacket, Stamp, Transport
+from fse_codec.bitstream.picture import (
+    BEFORE_START,
+    CodedPicture,
+    Integrity,
+    Part,
+    Position,
+    Prediction,
+    Slice,
+)
 from fse_codec.bitstream.reader import Arrival, Reader
 
 ANNEX_B = Framing()
@@ -37,6 +45,16 @@ class AccessUnit(Arrival, Generic[H]):
     suffix: list[bytes] = field(default_factory=list)
     preamble: list[bytes] = field(default_factory=list)
 
+    @classmethod
+    def lost_before(cls, successor: Arrival, header: H, prefix: list[bytes]) -> AccessUnit[H]:
+        """A picture that never arrived, with the header that it is thought to have had."""
+        cause, packet = successor.loss_before, successor.packet
+        return cls(prefix, headers=[header], loss_before=cause, packet=packet)
+
+    @property
+    def integrity(self) -> Integrity:
+        return Integrity.RECEIVED if self.slices else Integrity.LOST
+
     def join(self, slices: list[Slice] | None = None) -> bytes:
         slices = self.slices if slices is None else slices
         return ANNEX_B.join([*self.prefix, *(s.data for s in slices), *self.suffix])
@@ -45,13 +63,14 @@ class AccessUnit(Arrival, Generic[H]):
 class NalReader(Reader[AccessUnit[H]]):
     """Whatever the container's framing, the pictures come out with start codes."""
 
-    codec: str
-
-    def __init__(self, lossy_transport: bool) -> None:
-        super().__init__(lossy_transport)
+    def __init__(self, transport: Transport) -> None:
+        super().__init__(transport)
         self._framing = ANNEX_B
         self._loose: list[bytes] = []
         self._parameter_sets: dict[tuple[int, int], bytes] = {}
+
+    @abstractmethod
+    def _read_configuration(self, extradata: bytes) -> tuple[Framing, list[bytes]]: ...
 
     @abstractmethod
     def _is_slice(self, unit: bytes) -> bool: ...
@@ -73,7 +92,7 @@ class NalReader(Reader[AccessUnit[H]]):
         """Whether a fresh decoder can start at this picture."""
 
     def configure(self, extradata: bytes) -> None:
-        self._framing, units = read_configuration(self.codec, extradata)
+        self._framing, units = self._read_configuration(extradata)
         for unit in units:
             self._keep_loose(unit)
 
@@ -89,14 +108,15 @@ class NalReader(Reader[AccessUnit[H]]):
             return split_annex_b(run), False
         return units, short
 
-    def _parse(self, data: bytes, stamp: Stamp) -> list[AccessUnit[H]]:
+    def _parse(self, packet: ReceivedPacket) -> list[AccessUnit[H]]:
+        stamp = packet.stamp
         pictures: list[AccessUnit[H]] = []
         unparsed: list[Slice] = []
         starts: set[int] = set()
-        for index, (run, ends_cut) in enumerate(split_at_gaps(data)):
-            units, short = self._split(run)
+        for index, run in enumerate(packet.runs()):
+            units, short = self._split(run.data)
             for position, unit in enumerate(units, 1):
-                cut = position == len(units) and (short or bool(ends_cut))
+                cut = position == len(units) and (short or run.is_cut)
                 if not self._is_slice(unit):
                     if pictures and self._trails(unit):
                         pictures[-1].suffix.append(unit)
@@ -124,14 +144,14 @@ class NalReader(Reader[AccessUnit[H]]):
                 self._loose = []
                 last.slices.append(Slice(unit, start, cut))
                 last.headers.append(header)
-            self._loss_pending |= ends_cut is not None
+            self._pending_loss = run.gap.cause if run.gap else self._pending_loss
         if unparsed and not pictures:
             pictures.append(AccessUnit(self._loose, unparsed, stamp=stamp))
             self._loose = []
         return _without_strays(pictures)
 
     def _begin(self, stamp: Stamp, header: H) -> AccessUnit[H]:
-        unit: AccessUnit[H] = AccessUnit([], stamp=stamp, after_loss=self._take_loss())
+        unit: AccessUnit[H] = AccessUnit([], stamp=stamp, loss_before=self._take_loss())
         if self._is_entry(header):
             unit.preamble = [data for _, data in sorted(self._parameter_sets.items())]
         return unit
@@ -139,8 +159,15 @@ class NalReader(Reader[AccessUnit[H]]):
     def _place_unparsed(self, unit: AccessUnit[H], order: float) -> CodedPicture:
         """Leave it to FFmpeg, and assume that it depends on the picture before it."""
         previous, serial = self._serial, self._next_serial()
-        parts = [Part(unit.join())]
-        return CodedPicture(parts, unit.stamp, serial, order, references=(previous,))
+        return CodedPicture(
+            (Part(unit.join()),),
+            unit.stamp,
+            serial,
+            "P",
+            Position(order),
+            Prediction((previous or BEFORE_START,)),
+            unit.reception(Integrity.RECEIVED),
+        )
 
 
 def _without_strays(pictures: list[AccessUnit[H]]) -> list[AccessUnit[H]]:

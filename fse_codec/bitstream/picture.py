@@ -3,31 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from enum import Enum, Flag, auto
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-BEFORE_START = 0
-"""The serial number that stands for every picture before the first one received."""
+from fse_codec.bitstream.packet import Stamp
+from fse_codec.picture import Cause
+
+Kind = Literal["I", "P", "B"]
 
 MotionField = NDArray[np.float32]
 """Shape (2, rows, columns): per 8x8 cell, the (y, x) pixels moved per unit of `order`."""
 
 
 @dataclass(frozen=True)
-class Stamp:
-    """What the container says about a packet."""
-
-    pts: int | None = None
-    dts: int | None = None
-    duration: int = 0
-    discard: bool = False
-    key: bool = False
-    side_data: tuple[Any, ...] = ()
-
-
-@dataclass
 class Slice:
     """One slice; `start` counts the picture's coding units in decoding order."""
 
@@ -40,18 +31,18 @@ class Slice:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The coding units of a picture: their size in pixels, and their rank in decoding order."""
+    """The coding units of a picture: their size in pixels, and their scan addresses."""
 
     height: int
     width: int
-    ranks: NDArray[np.intp]
+    addresses: NDArray[np.intp]
 
     @classmethod
     def raster(cls, height: int, width: int, rows: int, columns: int) -> Scan:
         return cls(height, width, np.arange(rows * columns).reshape(rows, columns))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Part:
     """What goes into the decoder in one call: a frame, or one field (`parity` 0 is the top)."""
 
@@ -69,55 +60,120 @@ class Rewriter(Protocol):
     def rewrite(
         self, slices: list[Slice], lost: NDArray[np.bool_], motion: MotionField | None
     ) -> bytes:
-        """The picture from `slices`, with stand-ins where the codec needs them for `lost` ranks."""
+        """The picture from `slices`, with stand-ins for `lost` addresses if the codec needs any."""
 
 
-@dataclass(eq=False)
-class CodedPicture:
-    parts: list[Part]
-    stamp: Stamp = field(default_factory=Stamp)
-    serial: int = 0
-    """Position in decoding order, from 1."""
+@dataclass(frozen=True)
+class Coding:
+    """What the parameter sets say about a whole run of pictures."""
+
+    scan: Scan | None = None
+    """None where we do not parse the slices."""
+    interlaced: bool = False
+    reorder_depth: int = 0
+    """How many pictures wait for display, where the decoder leaves the reordering to us."""
+    uses_cavlc: bool = False
+    temporal_motion: bool = False
+    """Motion vectors may be predicted from those of a reference picture."""
+    film_grain: bool = False
+
+
+@dataclass(frozen=True)
+class Position:
+    """A picture's place in display order."""
+
     order: float = 0
-    """Position in display order; grows by about `step` from picture to picture."""
+    """It grows by about `step` from picture to picture."""
     step: float = 1
     epoch: int | None = None
     """Differences of `order` are exact only within an epoch; None where they never are."""
-    kind: str = "P"
-    references: tuple[int, ...] = ()
-    """Serial numbers of the pictures that it may be predicted from. A negative one stands for
-    a picture that was lost, without a stand-in, just before the picture of that number."""
-    horizon: int = BEFORE_START
-    """Damage to pictures with a smaller serial number cannot reach it."""
+
+
+@dataclass(frozen=True)
+class Missing:
+    """A reference picture that the decoder does not have, not even as a stand-in."""
+
+    before: int
+    """The serial number of the first picture that arrived after it."""
+
+
+BEFORE_START = Missing(0)
+"""Every picture that was sent before the first one that we received."""
+
+Reference = int | Missing
+"""A picture's serial number, or a picture that has none."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What a picture depends on, and whether others may depend on it."""
+
+    references: tuple[Reference, ...] = ()
     is_reference: bool = True
-    restarts: bool = False
-    """Neither it nor any later picture needs an earlier one, given `preamble`."""
-    preamble: bytes = b""
-    lost: bool = False
-    """It never arrived, and `parts` is a stand-in."""
+    horizon: int = 0
+    """Damage to pictures with a smaller serial number cannot reach it (a recovery point)."""
+
+
+class Integrity(Enum):
+    RECEIVED = auto()
+    """It arrived. Its slices say where they were cut, if they were."""
+    INCOMPLETE = auto()
+    """Bytes are missing from it, and no slice says where."""
+    LOST = auto()
+    """It never arrived, and its data is a stand-in."""
+
+
+class Risk(Flag):
+    """Where a picture may have lost bytes without any sign."""
+
+    NONE = 0
+    TAIL = auto()
+    ANYWHERE = auto()
+
+
+@dataclass(frozen=True)
+class Reception:
+    """How a picture arrived."""
+
+    integrity: Integrity = Integrity.RECEIVED
+    loss_before: Cause | None = None
+    """Set if the transport lost data between the previous picture and this one."""
+    risk: Risk = Risk.NONE
+    packet: int = 0
+    """The number of the packet that it, or the picture after a lost one, began in; from 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class CodedPicture:
+    parts: tuple[Part, ...]
+    stamp: Stamp
+    serial: int
+    """Its place in decoding order, from 1."""
+    kind: Kind
+    position: Position
+    prediction: Prediction
+    reception: Reception
+    coding: Coding = Coding()
+    entry: bytes | None = None
+    """If a fresh decoder can start at it: the parameter sets that such a decoder needs first."""
     hidden: bool = False
-    after_loss: bool = False
-    incomplete: bool = False
-    """Bytes are missing from it, and `slices` cannot say where."""
-    unverified: bool = False
-    """It may have lost its tail without a sign, and is worth a second decoding to find out."""
-    unguarded: bool = False
-    """It came by a way that can lose bytes from its middle without a sign."""
-    expects_frame: bool = True
-    """False where a packet may rightly give no picture."""
-    lost_references: bool = False
-    """Pictures were lost just before it, and have no stand-in."""
-    leaves_residue: bool = False
-    """After an error in it, FFmpeg adds stale coefficients to whatever it decodes next (CAVLC)."""
-    borrows_motion: bool = False
-    """Its motion vectors may be predicted from those of its references."""
-    interlaced: bool = False
-    buffer_index: int = 0
-    """Which of the buffers that the decoder asks for holds the picture."""
-    hold_back: int = 0
-    """How many pictures wait for display, where the decoder leaves reordering to us."""
-    slices_end_with_rows: bool = False
-    scan: Scan | None = None
+    """It is decoded, but not meant to be shown."""
     rewriter: Rewriter | None = None
-    following: CodedPicture | None = None
-    """The next picture in decoding order that arrived, where waiting for it does no harm."""
+
+    @property
+    def lost(self) -> bool:
+        return self.reception.integrity is Integrity.LOST
+
+    @property
+    def incomplete(self) -> bool:
+        return self.reception.integrity is Integrity.INCOMPLETE
+
+    @property
+    def after_loss(self) -> bool:
+        return self.reception.loss_before is not None
+
+    def parities(self, part: Part) -> list[int | None]:
+        """The fields that a part fills, or just None for a progressive frame."""
+        if part.parity is not None:
+            return [part.parity]
+        return [0, 1] if self.coding.interlaced else [None]

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from fse_codec.bitstream.cadence import Cadence
-from fse_codec.bitstream.picture import CodedPicture, Stamp
+from fse_codec.bitstream.packet import ReceivedPacket, Stamp, Transport
+from fse_codec.bitstream.picture import CodedPicture, Integrity, Reception, Risk
+from fse_codec.picture import Cause
 
 LOOK_AHEAD = 10  # Pictures read past a loss, at most, to learn where the lost ones belong.
 _REORDERING_SLACK = 6  # Pictures by which display and decoding order may disagree.
@@ -20,14 +22,22 @@ class Arrival:
     """A picture that has been parsed, and waits to be placed in the stream."""
 
     stamp: Stamp = field(default_factory=Stamp)
-    after_loss: bool = False
-    slots_missed: int | None = None
+    loss_before: Cause | None = None
+    packet: int = 0
+    times_missed: int | None = None
     """Decoding times skipped just before it, where the clock can be believed."""
+
+    @property
+    def after_loss(self) -> bool:
+        return self.loss_before is not None
+
+    def reception(self, integrity: Integrity, risk: Risk = Risk.NONE) -> Reception:
+        return Reception(integrity, self.loss_before, risk, self.packet)
 
     def outruns(self, counted: float) -> bool:
         """Whether far more time has passed than the `counted` pictures explain."""
         has_cause = self.after_loss or counted > 0
-        return has_cause and (self.slots_missed or 0) > counted + _REORDERING_SLACK
+        return has_cause and (self.times_missed or 0) > counted + _REORDERING_SLACK
 
 
 A = TypeVar("A", bound=Arrival)
@@ -36,15 +46,14 @@ A = TypeVar("A", bound=Arrival)
 class Reader(ABC, Generic[A]):
     """Turns packets into coded pictures, with stand-ins for the lost ones."""
 
-    def __init__(self, lossy_transport: bool) -> None:
+    def __init__(self, transport: Transport) -> None:
         self.unusable = 0
         """Pictures left out because nothing can be decoded from them."""
-        self.gaps_are_marked = False
-        """Whether the transport marks where bytes are missing."""
-        self._lossy_transport = lossy_transport
+        self._transport = transport
+        self._packets = 0
         self._waiting: deque[A] = deque()
         self._serial = 0
-        self._loss_pending = False
+        self._pending_loss: Cause | None = None
         self._clock = Cadence()
         self._last_dts: int | None = None
         self._untimed = 0
@@ -52,16 +61,18 @@ class Reader(ABC, Generic[A]):
     def configure(self, extradata: bytes) -> None:
         """Take the container's codec configuration."""
 
-    def read(self, data: bytes, stamp: Stamp) -> list[CodedPicture]:
-        """The pictures that are ready, in decoding order. `data` may hold gap marks."""
-        for arrival in self._parse(data, stamp):
+    def read(self, packet: ReceivedPacket) -> list[CodedPicture]:
+        """The pictures that are ready, in decoding order."""
+        for extra in packet.stamp.side_data:
+            if extra.data_type == "new_extradata":
+                self.configure(bytes(extra))
+        self._pending_loss = packet.loss_before or self._pending_loss
+        for arrival in self._parse(packet):
+            arrival.packet = self._packets
             self._time(arrival)
             self._waiting.append(arrival)
+        self._packets += 1
         return self._release(final=False)
-
-    def note_loss(self) -> None:
-        """Data was lost before the next packet."""
-        self._loss_pending = True
 
     def restart(self) -> None:
         """The decoder has been flushed, and has forgotten its pictures."""
@@ -71,7 +82,7 @@ class Reader(ABC, Generic[A]):
         return self._release(final=True)
 
     @abstractmethod
-    def _parse(self, data: bytes, stamp: Stamp) -> list[A]:
+    def _parse(self, packet: ReceivedPacket) -> list[A]:
         """The pictures in a packet."""
 
     @abstractmethod
@@ -99,14 +110,14 @@ class Reader(ABC, Generic[A]):
         if self._last_dts is not None:
             distance = stamp.dts - self._last_dts
             missed = self._clock.missing(distance)
-            believed = self._lossy_transport or arrival.after_loss
+            believed = self._transport.loses_packets or arrival.after_loss
             if missed is not None and believed and self._clock.steady:
-                arrival.slots_missed = max(0, missed - self._untimed)
+                arrival.times_missed = max(0, missed - self._untimed)
             self._clock.observe(distance)
         self._last_dts, self._untimed = stamp.dts, 0
 
-    def _take_loss(self) -> bool:
-        pending, self._loss_pending = self._loss_pending, False
+    def _take_loss(self) -> Cause | None:
+        pending, self._pending_loss = self._pending_loss, None
         return pending
 
     def _next_serial(self) -> int:

@@ -10,7 +10,7 @@ import click
 from fse_codec.cli import options
 from fse_codec.cli.progress import progress_bar
 from fse_codec.evaluation.comparison import compare, render_page
-from fse_codec.outputs import check_outputs, new_output
+from fse_codec.writing.files import check_outputs, new_output
 
 EXIT_BELOW_THRESHOLD = 1
 

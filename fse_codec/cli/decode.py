@@ -8,10 +8,10 @@ import click
 
 from fse_codec.cli import options
 from fse_codec.cli.progress import run_and_show
-from fse_codec.decoding.batch import plan_jobs
-from fse_codec.decoding.job import Job
-from fse_codec.decoding.report import Report
-from fse_codec.decoding.writing.encoders import Encoding
+from fse_codec.jobs.batch import plan_jobs
+from fse_codec.jobs.job import Job
+from fse_codec.jobs.report import Report
+from fse_codec.writing.encoders import Encoding
 
 
 @click.command("decode")

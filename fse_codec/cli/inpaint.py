@@ -56,7 +56,7 @@ def command(
     """
     from fse_codec.evaluation import images
     from fse_codec.extrapolation.image import extrapolate
-    from fse_codec.outputs import check_output
+    from fse_codec.writing.files import check_output
 
     check_output(output, inputs=(image_path, mask_path), overwrite=overwrite)
     still = images.read_image(image_path)

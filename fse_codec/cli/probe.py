@@ -9,9 +9,9 @@ import click
 
 from fse_codec.cli import options
 from fse_codec.cli.progress import run_and_show
-from fse_codec.decoding.batch import plan_jobs
-from fse_codec.decoding.job import Job
-from fse_codec.decoding.report import Report
+from fse_codec.jobs.batch import plan_jobs
+from fse_codec.jobs.job import Job
+from fse_codec.jobs.report import Report
 
 EXIT_DAMAGED = 1
 MAX_LISTED_RANGES = 20  # A screenful.

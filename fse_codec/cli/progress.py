@@ -12,9 +12,9 @@ import click
 from tqdm import tqdm
 
 from fse_codec.cli import EXIT_FAILED, EXIT_INTERRUPTED
-from fse_codec.decoding.batch import run_jobs
-from fse_codec.decoding.job import Job, Progress
-from fse_codec.decoding.report import Report
+from fse_codec.jobs.batch import run_jobs
+from fse_codec.jobs.job import Job, Progress
+from fse_codec.jobs.report import Report
 
 
 @contextmanager
@@ -62,6 +62,8 @@ def run_and_show(
             with tqdm.external_write_mode():
                 if report.error:
                     click.echo(f"Error: {report.error}", err=True)
+                if report.traceback:
+                    click.echo(f"This is a bug; please report it:\n{report.traceback}", err=True)
                 show(report)
     if stop.is_set() or failed:
         raise click.exceptions.Exit(EXIT_INTERRUPTED if stop.is_set() else EXIT_FAILED)

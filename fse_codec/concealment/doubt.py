@@ -32,9 +32,9 @@ from fse_codec.extrapolation.jit import compiled
 class Doubt:
     cause: Literal["garbage", "drift"]
     runs: list[range]
-    """Stretches of `ranks` that are decoded one after another."""
-    ranks: np.ndarray
-    """Per 8x8 cell, the rank of its coding unit in decoding order."""
+    """Stretches of `addresses` that are decoded one after another."""
+    addresses: np.ndarray
+    """Per 8x8 cell, the scan address of its coding unit."""
     age: int = 0
     """Pictures decoded since the damage."""
     readings: tuple[Planes, ...] = ()
@@ -47,7 +47,7 @@ class Doubt:
 
     def cells(self) -> Mask:
         return np.logical_or.reduce(
-            [(self.ranks >= run.start) & (self.ranks < run.stop) for run in self.runs]
+            [(self.addresses >= run.start) & (self.addresses < run.stop) for run in self.runs]
         )
 
 
@@ -108,7 +108,7 @@ def gather_evidence(
         images = [view.levels[0][INNER] for view in views]
         apart = [cell_means((one - two) ** 2) for one, two in combinations(images, 2)]
         grids.append(stack(*np.log1p(apart), *np.log1p(np.minimum(100 * np.array(apart), 10))))
-    ranks = doubt.ranks[::shrink, ::shrink]
+    addresses = doubt.addresses[::shrink, ::shrink]
     situation = [
         other.time * near.time < 0,
         len(references) > 1,
@@ -118,7 +118,7 @@ def gather_evidence(
     evidence = np.concatenate(
         [
             *(smooth(grid, octaves)[cells] for grid in grids for octaves in (0, 1, 3)),
-            _along_runs(local[cells], ranks[cells], doubt.runs),
+            _along_runs(local[cells], addresses[cells], doubt.runs),
             coarse(lost)[cells][:, None],
             np.tile(np.array(situation, np.float32), (int(cells.sum()), 1)),
             *(np.tile(grid.mean(axis=(0, 1)), (int(cells.sum()), 1)) for grid in grids[1:]),
@@ -142,13 +142,13 @@ def _colour_change(picture: Planes, reference: Planes, box: Box, shrink: int) ->
     return change
 
 
-def _along_runs(values: Floats, ranks: np.ndarray, runs: list[range]) -> Floats:
+def _along_runs(values: Floats, addresses: np.ndarray, runs: list[range]) -> Floats:
     """Errors run on in decoding order: the means before and after each cell, and its position."""
     lanes = values.shape[1]
     out = np.zeros((len(values), 2 * lanes + 2), np.float32)
     for run in runs:
-        members = np.flatnonzero((ranks >= run.start) & (ranks < run.stop))
-        members = members[np.argsort(ranks[members], kind="stable")]
+        members = np.flatnonzero((addresses >= run.start) & (addresses < run.stop))
+        members = members[np.argsort(addresses[members], kind="stable")]
         counts = np.arange(1, len(members) + 1)[:, None]
         out[members, :lanes] = np.cumsum(values[members], axis=0) / counts
         out[members[::-1], lanes:-2] = np.cumsum(values[members[::-1]], axis=0) / counts

@@ -1,1 +1,1 @@
-"""Everything that knows PyAV: buffer tap, damage detection, timeline, writing."""
+"""The decoding loop: decode a picture, find its damage, conceal it, go on."""

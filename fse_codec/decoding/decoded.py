@@ -1,4 +1,4 @@
-"""What an engine passes to the timeline."""
+"""What goes into an engine, and what comes out of it."""
 
 from __future__ import annotations
 
@@ -8,9 +8,19 @@ from typing import Protocol
 
 import av
 
-from fse_codec.bitstream.picture import CodedPicture
+from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.scene import Mask
-from fse_codec.decoding.picture import Status
+from fse_codec.picture import Status
+
+
+@dataclass(frozen=True)
+class Task:
+    """A picture to decode, with what the pictures after it have revealed."""
+
+    picture: CodedPicture
+    following: CodedPicture | None = None
+    """The next one in decoding order that arrived, where waiting for it does no harm."""
+    risk: Risk = Risk.NONE
 
 
 @dataclass(eq=False)
@@ -24,7 +34,7 @@ class Decoded:
 
 
 class Engine(Protocol):
-    def decode(self, picture: CodedPicture) -> Iterable[Decoded]: ...
+    def decode(self, task: Task) -> Iterable[Decoded]: ...
 
     def flush(self) -> Iterable[Decoded]: ...
 

@@ -12,8 +12,8 @@ from av.video.frame import PictureType
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.concealment.scene import Mask
 from fse_codec.decoding.decoded import Decoded
-from fse_codec.decoding.picture import MACROBLOCK, Status
-from fse_codec.decoding.tap import Buffer
+from fse_codec.ffmpeg.buffers import Buffer
+from fse_codec.picture import MACROBLOCK, Status
 
 _REMEMBERED = 64  # Buffers. A decoder holds back at most 16 pictures.
 
@@ -23,6 +23,9 @@ class Record:
     coded: CodedPicture
     status: Status = Status.CLEAN
     failed: bool = False
+    """The decoder gave up on it."""
+    damaged: bool = False
+    """Some of its blocks were lost or corrupt."""
     blocks: dict[int | None, Mask] = field(default_factory=dict)
     """The 16x16 blocks that were replaced: of the frame under None, else by field parity."""
 
@@ -71,7 +74,7 @@ class OutputQueue:
             self._places.popitem(last=False)
         self._latest, coded = record, record.coded
         ready = [self._identify(frame) for frame in frames]
-        if coded.hold_back or self._held:
+        if coded.coding.reorder_depth or self._held:
             ready = self._reorder(ready, coded)
         if record.failed and not coded.lost and not any(item.coded is coded for item in ready):
             ready.append(Decoded(None, coded, Status.SYNTHESIZED))
@@ -85,10 +88,12 @@ class OutputQueue:
 
     def _reorder(self, arrived: list[Decoded], coded: CodedPicture) -> list[Decoded]:
         held = sorted(
-            self._held + arrived, key=lambda item: (item.coded.epoch or 0, item.coded.order)
+            self._held + arrived,
+            key=lambda item: (item.coded.position.epoch or 0, item.coded.position.order),
         )
         count = max(
-            len(held) - coded.hold_back, sum(item.coded.epoch != coded.epoch for item in held)
+            len(held) - coded.coding.reorder_depth,
+            sum(item.coded.position.epoch != coded.position.epoch for item in held),
         )
         self._held = held[count:]
         for item in held[:count]:
@@ -102,7 +107,7 @@ class OutputQueue:
                 record = place.record
                 top, offset = divmod(address - start, place.pitch)
                 mask = record.mask(top, offset // place.sample_size, frame.height, frame.width)
-                if record.status is Status.CONCEALED and record.coded.hold_back:
+                if record.status is Status.CONCEALED and record.coded.coding.reorder_depth:
                     frame.pict_type = PictureType[record.coded.kind]  # Not the stand-in's type.
                 return Decoded(frame, record.coded, record.status, mask)
         assert self._latest  # A buffer that the tap could not see: only FFmpeg's flag is left.

@@ -1,29 +1,29 @@
-"""Decodes the stretches between key frames side by side.
+"""Decodes closed groups of pictures side by side.
 
 In-loop repair rules out FFmpeg's frame threads, which start on a picture before its references
-are finished. Stretches that do not depend on each other give the parallelism back.
+are finished. Groups that do not depend on each other give the parallelism back.
 """
 
 from __future__ import annotations
 
+import atexit
 import os
 import weakref
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
-from queue import Empty, Queue, SimpleQueue
+from queue import SimpleQueue
 from threading import Thread
 
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.concealment.scene import Planes
-from fse_codec.decoding.decoded import Decoded
+from fse_codec.decoding.decoded import Decoded, Task
 from fse_codec.decoding.engine import TappedEngine
 
-_MAX_STRETCHES = 8
-_SHORTEST_STRETCH = 8  # Pictures. Shorter ones are joined.
-_PIXEL_BUDGET = 320_000_000  # Decoded and waiting, over all stretches: 150 pictures of 1080p.
-_MOST_WAITING = 300  # Pictures per stretch, however small.
+_MAX_WORKERS = 8
+_SHORTEST_RUN = 8  # Pictures. A worker with fewer also takes the next group.
+_PIXEL_BUDGET = 320_000_000  # Decoded and waiting, over all workers: 150 pictures of 1080p.
+_MOST_WAITING = 300  # Pictures per worker, however small.
 _READ_AHEAD = 600  # Coded pictures.
 
 
@@ -31,118 +31,149 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _Stretch(Thread):
-    """Answers each picture with one list, and the closing None with the decoder's last frames."""
+class _Worker(Thread):
+    """Answers each task with one list, and the closing None with the decoder's last frames.
+
+    It talks through `SimpleQueue`s alone, as those may be used from a finaliser on any thread.
+    """
 
     def __init__(
         self, engine: TappedEngine, earlier: Future[list[Planes]] | None, room: int
     ) -> None:
         super().__init__(name="fse_codec", daemon=True)
-        self.engine, self._earlier = engine, earlier
-        self.inbox: SimpleQueue[CodedPicture | None] = SimpleQueue()
-        self.outbox: Queue[list[Decoded] | BaseException] = Queue(room)
         self.history: Future[list[Planes]] = Future()
-        self.unanswered: deque[CodedPicture | None] = deque()
+        self.unanswered: deque[Task | None] = deque()
         self.length = 0
-        self.cancelled = False
+        self._engine: TappedEngine | None = engine
+        self._earlier = earlier
+        self._inbox: SimpleQueue[Task | None] = SimpleQueue()
+        self._outbox: SimpleQueue[list[Decoded] | BaseException] = SimpleQueue()
+        self._room: SimpleQueue[None] = SimpleQueue()  # One entry for each answer that may wait.
+        for _ in range(room):
+            self._room.put(None)
+        self._cancelled = False
 
-    def send(self, picture: CodedPicture | None) -> None:
+    @property
+    def has_answer(self) -> bool:
+        return not self._outbox.empty()
+
+    def send(self, task: Task | None) -> None:
         self.length += 1
-        self.unanswered.append(picture)
-        self.inbox.put(picture)
+        self.unanswered.append(task)
+        self._inbox.put(task)
+
+    def receive(self) -> tuple[Task | None, list[Decoded]]:
+        answer = self._outbox.get()
+        self._room.put(None)
+        if isinstance(answer, BaseException):
+            raise answer
+        return self.unanswered.popleft(), answer
+
+    def cancel(self) -> None:
+        self._cancelled = True
+        self._inbox.put(None)
+        self._room.put(None)
 
     def run(self) -> None:
-        earlier, self._earlier = self._earlier.result if self._earlier else None, None
+        engine, earlier = self._engine, self._earlier.result if self._earlier else None
+        self._engine = self._earlier = None
+        assert engine
         try:
-            while (picture := self.inbox.get()) and not self.cancelled:
-                self.outbox.put(self.engine.decode(picture, earlier))
+            while (task := self._inbox.get()) and not self._cancelled:
+                self._room.get()
+                self._outbox.put(engine.decode(task, earlier))
                 earlier = None
-            self.history.set_result(self.engine.history())
-            self.outbox.put(self.engine.flush())
+            self.history.set_result(engine.history())
+            self._outbox.put(engine.flush())
         except BaseException as error:
             if not self.history.done():
                 self.history.set_result([])
-            self.outbox.put(error)
+            self._outbox.put(error)
+        finally:
+            engine.close()
 
 
-def _cancel(stretches: deque[_Stretch]) -> None:
-    for stretch in stretches:
-        stretch.cancelled = True
-        stretch.inbox.put(None)
-    while stretches:
-        stretch = stretches.popleft()
-        while stretch.is_alive():
-            with suppress(Empty):
-                stretch.outbox.get(timeout=0.01)
+_running: weakref.WeakSet[_Worker] = weakref.WeakSet()
+
+
+def _cancel(workers: Iterable[_Worker]) -> None:
+    """It does not wait, because the garbage collector may call it on one of the workers."""
+    for worker in workers:
+        worker.cancel()
+
+
+def _stop(workers: Iterable[_Worker]) -> None:
+    _cancel(stopping := list(workers))
+    for worker in stopping:
+        worker.join()
+
+
+atexit.register(_stop, _running)  # Python must not shut down while one of them is inside FFmpeg.
 
 
 class ParallelEngine:
+    """Each worker gets a new engine, so that no result depends on which of them finished first."""
+
     def __init__(
         self, first: TappedEngine, new_engine: Callable[[], TappedEngine], cores: int
     ) -> None:
-        self._new_engine, self._idle = new_engine, [first]
-        # More than the cores, as a stretch may wait for the one before it or for the reader.
-        self._width = min(cores + 2, _MAX_STRETCHES)
-        self._stretches: deque[_Stretch] = deque()
+        self._new_engine, self._unused = new_engine, [first]
+        # More than the cores, as a worker may wait for the one before it or for the reader.
+        self._width = min(cores + 2, _MAX_WORKERS)
+        self._workers: deque[_Worker] = deque()
         self._history: Future[list[Planes]] | None = None
         self._drained: deque[Decoded] = deque()
-        self._finalizer = weakref.finalize(self, _cancel, self._stretches)
+        weakref.finalize(self, _cancel, self._workers)
 
-    def decode(self, picture: CodedPicture) -> Iterator[Decoded]:
-        stretches = self._stretches
-        if not stretches or (picture.restarts and stretches[-1].length >= _SHORTEST_STRETCH):
-            if stretches:
-                stretches[-1].send(None)
-            while len(stretches) >= self._width:
+    def decode(self, task: Task) -> Iterator[Decoded]:
+        workers = self._workers
+        if not workers or (task.picture.entry is not None and workers[-1].length >= _SHORTEST_RUN):
+            if workers:
+                workers[-1].send(None)
+            while len(workers) >= self._width:
                 yield from self._receive()
-            self._begin(picture)
-        stretches[-1].send(picture)
-        while (
-            not stretches[0].outbox.empty()
-            or sum(len(s.unanswered) for s in stretches) > _READ_AHEAD
-        ):
+            self._begin(task.picture)
+        workers[-1].send(task)
+        while workers[0].has_answer or sum(len(w.unanswered) for w in workers) > _READ_AHEAD:
             yield from self._receive()
 
     def flush(self) -> Iterator[Decoded]:
-        if self._stretches:
-            self._stretches[-1].send(None)
-        while self._stretches:
+        if self._workers:
+            self._workers[-1].send(None)
+        while self._workers:
             yield from self._receive()
         while self._drained:
             yield self._drained.popleft()
 
     def close(self) -> None:
-        self._finalizer()
-        self._idle.clear()
+        _stop(self._workers)
+        self._workers.clear()
+        self._unused.clear()
         self._history = None
 
     def _begin(self, picture: CodedPicture) -> None:
-        scan = picture.scan
-        pixels = scan.ranks.size * scan.height * scan.width if scan else _PIXEL_BUDGET
+        scan = picture.coding.scan
+        pixels = scan.addresses.size * scan.height * scan.width if scan else _PIXEL_BUDGET
         room = min(max(_PIXEL_BUDGET // (pixels * self._width), 4), _MOST_WAITING)
-        stretch = _Stretch(
-            self._idle.pop() if self._idle else self._new_engine(), self._history, room
-        )
-        self._history = stretch.history
-        stretch.start()
-        self._stretches.append(stretch)
+        engine = self._unused.pop() if self._unused else self._new_engine()
+        worker = _Worker(engine, self._history, room)
+        self._history = worker.history
+        worker.start()
+        _running.add(worker)
+        self._workers.append(worker)
 
     def _receive(self) -> list[Decoded]:
-        stretch = self._stretches[0]
-        answer, picture = stretch.outbox.get(), stretch.unanswered.popleft()
-        if isinstance(answer, BaseException):
-            raise answer
-        if picture is None:
-            stretch.engine.close()
-            self._idle.append(self._stretches.popleft().engine)
+        task, answer = self._workers[0].receive()
+        if task is None:
+            self._workers.popleft().join()
             self._drained.extend(answer)
             return []
         if not self._drained:
             return answer
-        # One decoder would have let these go while it took in the next stretch's first pictures.
-        count = len(self._drained) if answer or picture.hold_back else 1
+        # One decoder would have let these go while it took in the next group's first pictures.
+        count = len(self._drained) if answer or task.picture.coding.reorder_depth else 1
         released = [self._drained.popleft() for _ in range(count)]
         for item in released:
             if item.frame:
-                item.frame.dts = picture.stamp.dts
+                item.frame.dts = task.picture.stamp.dts
         return released + answer

@@ -5,28 +5,29 @@ from __future__ import annotations
 import av
 import numpy as np
 
-from fse_codec.bitstream.picture import CodedPicture
-from fse_codec.decoding.codecs import Codec
-from fse_codec.decoding.decoded import Decoded
-from fse_codec.decoding.picture import Status
+from fse_codec.bitstream.picture import CodedPicture, Missing
+from fse_codec.decoding.codecs.base import Codec, make_packet
+from fse_codec.decoding.decoded import Decoded, Task
+from fse_codec.picture import Status
 
 _REMEMBERED = 64
 
 
 class PlainEngine:
     def __init__(self, codec: Codec) -> None:
-        self._codec, self._context = codec, codec.plain_context()
+        self._context = codec.plain_context()
         self._sent: dict[int | None, CodedPicture] = {}
-        self._latest = CodedPicture([])
+        self._latest: CodedPicture | None = None
         self._damage: int | None = None  # The serial number of the latest, until a key frame.
 
-    def decode(self, picture: CodedPicture) -> list[Decoded]:
+    def decode(self, task: Task) -> list[Decoded]:
+        picture = task.picture
         self._latest = self._sent[picture.stamp.pts] = picture
         if len(self._sent) > _REMEMBERED:
             del self._sent[next(iter(self._sent))]
-        if picture.lost_references or picture.incomplete:
+        if Missing(picture.serial) in picture.prediction.references or picture.incomplete:
             self._damage = picture.serial
-        packet = self._codec.packet(picture.parts[0].data, picture.stamp, reframed=False)
+        packet = make_packet(picture.parts[0].data, picture.stamp)
         try:
             return [self._describe(frame) for frame in self._context.decode(packet)]
         except av.FFmpegError:
@@ -45,6 +46,7 @@ class PlainEngine:
         self._sent.clear()
 
     def _describe(self, frame: av.VideoFrame) -> Decoded:
+        assert self._latest
         picture = self._sent.get(frame.pts, self._latest)
         if frame.is_corrupt or picture.incomplete:
             self._damage = max(picture.serial, self._damage or 0)

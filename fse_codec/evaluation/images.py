@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from fse_codec.errors import InputNotFoundError, InvalidInputError, ReadError
-from fse_codec.outputs import new_output
+from fse_codec.writing.files import new_output
 
 _NUMPY_MAGIC = b"\x93NUMPY"
 _PLAIN_MODES = ("L", "LA", "RGB", "RGBA", "I", "F")

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from streams import encode
 
 from fse_codec.bitstream.bits import BitReader, BitWriter, HeaderError
-from fse_codec.bitstream.gaps import CUT
-from fse_codec.bitstream.nal import START_CODE, Framing, escape, read_configuration, unescape
-from fse_codec.bitstream.picture import Stamp
-from fse_codec.decoding.codecs import Codec
+from fse_codec.bitstream.nal import CONFIGURATION_READERS, START_CODE, Framing, escape, unescape
+from fse_codec.bitstream.packet import ReceivedPacket, Stamp, Transport
+from fse_codec.bitstream.picture import Missing
+from fse_codec.decoding.codecs import find_codec
+from fse_codec.input.mpegts.marks import CUT, take_marks
 
 seeded = settings(max_examples=200, derandomize=True, deadline=None)
 payloads = st.lists(st.sampled_from([0, 0, 0, 1, 2, 3, 200])).map(
@@ -63,7 +64,7 @@ def test_units_survive_framing(units, length_size):
 @seeded
 @given(st.sampled_from(["h264", "hevc"]), st.binary(max_size=80))
 def test_any_configuration_record_gives_units_from_it(codec, tail):
-    framing, units = read_configuration(codec, b"\x01" + tail)
+    framing, units = CONFIGURATION_READERS[codec](b"\x01" + tail)
     assert 0 <= framing.length_size <= 4
     assert all(unit and unit in tail for unit in units)
 
@@ -80,14 +81,20 @@ def test_any_configuration_record_gives_units_from_it(codec, tail):
 def test_corrupt_headers_never_raise(codec, params):
     coded, rng = encode(codec, params, b=2, count=14), np.random.default_rng(0)
     for _ in range(250):
-        reader, pictures = Codec(codec).reader(lossy_transport=True, tapped=True), []
+        reader, pictures = find_codec(codec).reader(Transport(loses_packets=True)), []
         for picture in coded:
             units = [bytearray(unit[:60]) for unit in picture.data.split(START_CODE)]
             for unit in units:
                 if unit and rng.random() < 0.08:
                     unit[rng.integers(min(len(unit), rng.choice([6, 40])))] ^= rng.integers(1, 256)
                     unit += CUT * (rng.random() < 0.2)
-            pictures += reader.read(START_CODE.join(units), Stamp(picture.pts, picture.dts))
+            data, gaps = take_marks(START_CODE.join(units))
+            pictures += reader.read(ReceivedPacket(data, Stamp(picture.pts, picture.dts), gaps))
         pictures += reader.flush()
         assert [picture.serial for picture in pictures] == list(range(1, len(pictures) + 1))
-        assert all(serial < picture.serial for picture in pictures for serial in picture.references)
+        for picture in pictures:
+            for reference in picture.prediction.references:
+                if isinstance(reference, Missing):
+                    assert reference.before <= picture.serial
+                else:
+                    assert reference < picture.serial

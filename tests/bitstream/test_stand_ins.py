@@ -8,16 +8,18 @@ from streams import Coded, encode, plain_decode, psnr
 from fse_codec.bitstream.bits import BitReader
 from fse_codec.bitstream.hevc.collocated import redirect
 from fse_codec.bitstream.hevc.slice_header import header_bytes, read_tail
-from fse_codec.bitstream.picture import Stamp
-from fse_codec.decoding.codecs import Codec
-from fse_codec.decoding.filtering import plane_samples
+from fse_codec.bitstream.packet import ReceivedPacket, Transport
+from fse_codec.decoding.codecs import find_codec
+from fse_codec.ffmpeg.frames import plane_samples
 
 STRICT = {"err_detect": "explode", "ec": "0"}
 
 
 def place(chunks, codec):
-    reader = Codec(codec).reader(lossy_transport=False, tapped=True)
-    return [picture for data in chunks for picture in reader.read(data, Stamp())] + reader.flush()
+    reader = find_codec(codec).reader(Transport())
+    return [
+        picture for data in chunks for picture in reader.read(ReceivedPacket(data))
+    ] + reader.flush()
 
 
 def decode_all(chunks, codec):
@@ -64,7 +66,7 @@ def test_an_hevc_stand_in_carries_its_motion(params, pix_fmt, stripes):
     last, rng = pictures[-1], np.random.default_rng(0)
     shifts = np.broadcast_to(rng.integers(-9, 10, (2, *stripes)), (2, 4, 7))
     motion = np.float32(-shifts).repeat(4, 1).repeat(4, 2)  # The reference lies at time -1.
-    stand_in = last.rewriter.rewrite([], np.ones(last.scan.ranks.size, bool), motion)
+    stand_in = last.rewriter.rewrite([], np.ones(last.coding.scan.addresses.size, bool), motion)
     frames = decode_all([*(p.parts[0].data for p in pictures[:-1]), stand_in], "hevc")
     reference, result = np.pad(plane_samples(frames[2], 0), 32, "edge"), plane_samples(frames[3], 0)
     for row, column in np.ndindex(3, 6):  # Inside each block, away from the deblocking.
@@ -78,7 +80,10 @@ def test_an_hevc_stand_in_carries_its_motion(params, pix_fmt, stripes):
 def test_other_readings_change_the_motion_and_nothing_else(params, b):
     pictures = place([p.data for p in encode("hevc", params, count=10, b=b)], "hevc")
     *before, last = [p.parts[0].data for p in pictures]
-    rewriter, nothing = pictures[-1].rewriter, np.zeros(pictures[-1].scan.ranks.size, bool)
+    rewriter, nothing = (
+        pictures[-1].rewriter,
+        np.zeros(pictures[-1].coding.scan.addresses.size, bool),
+    )
     for piece, header in zip(rewriter.unit.slices, rewriter.unit.headers, strict=True):
         own = read_tail(BitReader(header_bytes(piece.data)), header).collocated
         assert redirect(piece.data, header, own) == piece.data
@@ -91,7 +96,7 @@ def test_other_readings_change_the_motion_and_nothing_else(params, b):
 
 
 def assert_intra_stand_in_is_grey(picture):
-    stand_in = picture.rewriter.rewrite([], np.ones(picture.scan.ranks.size, bool), None)
+    stand_in = picture.rewriter.rewrite([], np.ones(picture.coding.scan.addresses.size, bool), None)
     (frame,) = decode_all([stand_in], "hevc")
     assert (plane_samples(frame, 0) == 1 << frame.format.components[0].bits - 1).all()
 

@@ -26,8 +26,10 @@ from streams import (
 )
 
 import fse_codec
-from fse_codec.bitstream.gaps import CUT
-from fse_codec.decoding.filtering import plane_samples
+from fse_codec.bitstream.packet import Gap, ReceivedPacket, Transport
+from fse_codec.ffmpeg.frames import plane_samples
+from fse_codec.picture import Cause
+from fse_codec.pipeline import Pipeline
 
 LARGE = {"size": (320, 256)}
 HARMLESS = ("ts_h264_bad_pes_length.ts", "rtp_h264_missing_pps.264", "mpeg4_sony_slice_errors.mxf")
@@ -85,10 +87,12 @@ def test_a_few_missing_bytes_never_pass_as_clean(codec, missing):
 
 
 def test_the_last_row_of_a_later_mpeg2_picture_does_not_complete_a_cut_one():
-    coded, decoder = encode("mpeg2video"), fse_codec.Decoder("mpeg2video", conceal=False)
-    last_row = coded[6].data[coded[6].data.rindex(b"\0\0\1") :]
-    packets = [*(p.data for p in coded[:5]), coded[5].data[:-10] + CUT + last_row, None]
-    assert statuses([out for data in packets for out in decoder.decode(data)]) == ".....C"
+    coded, pipeline = encode("mpeg2video"), Pipeline("mpeg2video", None, Transport())
+    head, last_row = coded[5].data[:-10], coded[6].data[coded[6].data.rindex(b"\0\0\1") :]
+    packets = [ReceivedPacket(picture.data) for picture in coded[:5]]
+    packets.append(ReceivedPacket(head + last_row, gaps=(Gap(len(head), Cause.PACKET_LOSS),)))
+    pictures = [out for packet in packets for out in pipeline.decode(packet)]
+    assert statuses([*pictures, *pipeline.flush()]) == ".....C"
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])

@@ -19,8 +19,8 @@ from streams import (
 )
 
 import fse_codec
-from fse_codec.decoding.filtering import plane_samples
 from fse_codec.evaluation.damage import lost_mask
+from fse_codec.ffmpeg.frames import plane_samples
 
 
 def rows(mask):

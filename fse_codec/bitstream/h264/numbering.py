@@ -1,6 +1,8 @@
-"""Tells from a picture's numbers which reference pictures were lost before it."""
+"""Tells from a picture's numbers which reference pictures were lost before it (H.264 7.4.3)."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 from fse_codec.bitstream.h264.parameter_sets import Sps
 from fse_codec.bitstream.h264.references import OrderState, resets
@@ -10,6 +12,13 @@ from fse_codec.bitstream.ordering import DisplayOrder
 
 _UNTIMED_BURST = 3  # Pictures that are assumed to go missing together, at most, without a clock.
 Unit = AccessUnit[SliceHeader]
+
+
+class Losses(NamedTuple):
+    """The reference pictures that are missing before a picture."""
+
+    idr: bool = False
+    others: int = 0
 
 
 class Numbering:
@@ -38,68 +47,106 @@ class Numbering:
             self._list_length = sum(header.active_references)
         self.sps = header.sps
 
-    def losses(self, unit: Unit) -> tuple[bool, int]:
-        """Whether an IDR picture was lost before this one, and how many other references."""
+    def losses(self, unit: Unit) -> Losses:
         header = unit.headers[0]
         if header.is_idr or self.sps is None:
-            return False, 0
-        if header.sps != self.sps:
-            return True, max(header.frame_num - 1, 0)
-        if header.sps.gaps_allowed and not (unit.after_loss or unit.slots_missed):
-            return False, 0
+            return Losses()
+        if header.sps != self.sps:  # Only an IDR picture can bring in other parameters.
+            return Losses(True, max(header.frame_num - 1, 0))
+        if header.sps.gaps_allowed and not (unit.after_loss or unit.times_missed):
+            return Losses()
         wrap = 1 << header.sps.frame_num_bits
         gap = (header.frame_num - self._reference_num - 1) % wrap
-        if self._looks_young(unit, gap):
-            return True, header.frame_num - 1
-        if header.frame_num == self._reference_num and not (unit.after_loss and unit.slots_missed):
-            return False, 0  # A second field, or an encoder that does not count.
-        counted = gap
+        if self._lost_idr(unit, gap):
+            return Losses(True, (header.frame_num - 1) % wrap)
+        return Losses(False, 0 if self._stands_still(unit) else gap)
+
+    def _lost_idr(self, unit: Unit, gap: int) -> bool:
+        """Whether the counts restarted at an IDR picture that we did not get.
+
+        A `gap` in frame_num looks the same whether the number restarted or ran on through its
+        wrap, and an IDR picture that fell on the wrap leaves no gap at all. So four witnesses are
+        asked, and any one of them is enough.
+        """
+        witnesses = (
+            self._frame_number_restarted,
+            self._order_count_restarted,
+            self._clock_disagrees,
+            self._reference_list_shrank,
+        )
+        return any(witness(unit, gap) for witness in witnesses)
+
+    def _frame_number_restarted(self, unit: Unit, gap: int) -> bool:
+        """A restart explains the number with fewer lost pictures than a wrap does."""
+        header = unit.headers[0]
+        clock_knows_better = header.sps.poc_type == 2 and unit.times_missed
+        return 0 < header.frame_num < gap and not (clock_knows_better or self._stands_still(unit))
+
+    def _order_count_restarted(self, unit: Unit, gap: int) -> bool:
+        """The picture would be shown among those that are past, or implausibly far ahead."""
+        header = unit.headers[0]
+        if header.sps.poc_type or header.parity is not None or not header.frame_num:
+            return False
+        could_be_first = header.frame_num == 1 and not self._after_idr
+        if (gap or could_be_first) and not self._stands_still(unit) and self._goes_back(header):
+            return True
+        if not self._could_follow_idr(unit):
+            return False
+        if not (gap or (unit.times_missed and unit.after_loss)):
+            return bool(unit.times_missed) and self._leaps_far(unit)
+        older, latest = self._display.anchors
+        earliest = older - latest if header.kind == "B" else 0
+        return self._leaps(header) or self._ahead(header) < earliest
+
+    def _clock_disagrees(self, unit: Unit, gap: int) -> bool:
+        """The decoding times say that another number of pictures is missing than the counts do."""
+        header, missed, counted = unit.headers[0], unit.times_missed or 0, gap
         if gap and header.sps.poc_type == 0:
             counted = max(gap, self._ahead(header) // self._display.step)
-        if unit.outruns(counted):  # The counts have restarted, or gone full circle.
-            return True, (header.frame_num - 1) % wrap
-        if header.frame_num == 0:
-            return False, gap
-        since_idr = header.frame_num  # Pictures lost, if the count restarted.
-        if not gap:
-            restarted = since_idr == 1 and not self._after_idr and self._goes_back(header)
-        elif self._goes_back(header):
-            restarted = True
-        elif (missed := unit.slots_missed) and header.sps.poc_type == 2:
-            restarted = (missed - gap) % wrap != 0 and since_idr <= missed
-        else:
-            restarted = since_idr < gap
-        return (True, since_idr - 1) if restarted else (False, gap)
-
-    def _looks_young(self, unit: Unit, gap: int) -> bool:
-        """Signs of a lost IDR picture that hold where it fell near a wrap of the frame number."""
-        header, missed = unit.headers[0], unit.slots_missed or 0
-        if header.parity is not None or not 0 < header.frame_num <= (missed or _UNTIMED_BURST):
+        if unit.outruns(counted) and not self._stands_still(unit):
+            return True
+        # Without B-pictures, whatever was lost took a frame number.
+        wrap = 1 << header.sps.frame_num_bits
+        if header.sps.poc_type == 0 or not missed or (missed - gap) % wrap == 0:
             return False
-        has_cause = bool(gap or (missed and unit.after_loss))
-        # An encoder that suddenly uses one reference probably has no other.
-        is_first = header.frame_num == 1 and header.active_references == (1,)
-        is_first = is_first and self._list_length > 1
-        if header.sps.poc_type:  # Without B-pictures, whatever was lost took a frame number.
-            wrap = 1 << header.sps.frame_num_bits
-            miscounted = bool(missed) and (missed - gap) % wrap != 0 and not self._after_idr
-            repeats = header.frame_num == self._reference_num
-            if is_first:
-                return bool(gap or missed)
-            return miscounted and (repeats or (unit.after_loss and not gap))
-        ahead, (older, top), step = self._ahead(header), self._display.anchors, self._display.step
-        leaps = header.poc_lsb > 0 and ahead > header.poc_lsb + 2 * step
-        leaps_far = leaps and ahead > 2 * (top - older) + (missed + 2) * step
-        if is_first:
-            return bool(gap or missed or leaps_far)
-        if not has_cause:
-            return bool(missed and leaps_far)
-        return leaps or ahead < (older - top if header.kind == "B" else 0)
+        repeats = header.frame_num == self._reference_num
+        hides_in_wrap = repeats or (unit.after_loss and not gap)
+        if hides_in_wrap and not self._after_idr and self._could_follow_idr(unit):
+            return True
+        fits_restart = header.sps.poc_type == 2 and 0 < header.frame_num <= missed
+        return fits_restart and gap > 0 and not self._stands_still(unit)
+
+    def _reference_list_shrank(self, unit: Unit, gap: int) -> bool:
+        """An encoder that suddenly uses one reference at frame_num 1 probably has no other."""
+        header = unit.headers[0]
+        shrank = header.active_references == (1,) and self._list_length > 1
+        if not (shrank and header.frame_num == 1 and self._could_follow_idr(unit)):
+            return False
+        return bool(gap or unit.times_missed) or (not header.sps.poc_type and self._leaps_far(unit))
+
+    def _stands_still(self, unit: Unit) -> bool:
+        """The number repeats for a harmless reason: a second field, or an encoder's habit."""
+        repeats = unit.headers[0].frame_num == self._reference_num
+        return repeats and not (unit.after_loss and unit.times_missed)
+
+    def _could_follow_idr(self, unit: Unit) -> bool:
+        """Whether the frame number is so low that an IDR picture fits into the loss before it."""
+        header = unit.headers[0]
+        longest = unit.times_missed or _UNTIMED_BURST
+        return header.parity is None and 0 < header.frame_num <= longest
+
+    def _leaps(self, header: SliceHeader) -> bool:
+        """The order count lies further from the last picture than from a restart."""
+        return header.poc_lsb > 0 and self._ahead(header) > header.poc_lsb + 2 * self._display.step
+
+    def _leaps_far(self, unit: Unit) -> bool:
+        """It also lies further than two groups of B-pictures and the missed times explain."""
+        header, (older, latest) = unit.headers[0], self._display.anchors
+        explained = 2 * (latest - older) + ((unit.times_missed or 0) + 2) * self._display.step
+        return self._leaps(header) and self._ahead(header) > explained
 
     def _ahead(self, header: SliceHeader) -> int:
         return self.counts.advance(header)[0] - self._display.anchors[1]
 
     def _goes_back(self, header: SliceHeader) -> bool:
-        if header.sps.poc_type or header.parity is not None:
-            return False
         return self._display.is_past(self.counts.advance(header)[0])

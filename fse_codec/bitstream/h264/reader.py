@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import replace
 from functools import lru_cache
 
 from fse_codec.bitstream.bits import BitReader
@@ -20,9 +21,22 @@ from fse_codec.bitstream.h264.slice_header import (
     read_sei,
 )
 from fse_codec.bitstream.h264.stand_in import H264Rewriter, write_stand_in
+from fse_codec.bitstream.nal import Framing, read_avc_configuration
 from fse_codec.bitstream.nal_reader import ANNEX_B, AccessUnit, NalReader
 from fse_codec.bitstream.ordering import DisplayOrder, choose_lost_references, mini_group
-from fse_codec.bitstream.picture import BEFORE_START, CodedPicture, Part, Scan
+from fse_codec.bitstream.packet import Transport
+from fse_codec.bitstream.picture import (
+    BEFORE_START,
+    CodedPicture,
+    Coding,
+    Integrity,
+    Missing,
+    Part,
+    Position,
+    Prediction,
+    Reference,
+    Scan,
+)
 from fse_codec.bitstream.reader import MAX_STAND_INS
 
 _USER_DATA, _RECOVERY_POINT, _FILM_GRAIN = 5, 6, 19
@@ -36,10 +50,8 @@ def _scan(sps: Sps, is_field: bool) -> Scan:
 
 
 class H264Reader(NalReader[SliceHeader]):
-    codec = "h264"
-
-    def __init__(self, lossy_transport: bool) -> None:
-        super().__init__(lossy_transport)
+    def __init__(self, transport: Transport) -> None:
+        super().__init__(transport)
         self._sequences: dict[int, Sps] = {}
         self._pictures: dict[int, Pps] = {}
         self._parser = SliceParser(self._sequences, self._pictures)
@@ -49,12 +61,15 @@ class H264Reader(NalReader[SliceHeader]):
         self._film_grain = False
         # Recovery points: the frame number at which each completes, and where it began.
         self._recoveries: deque[tuple[int, int]] = deque(maxlen=8)
-        self._recovered = (BEFORE_START, 0.0)
-        self._earlier_horizon = BEFORE_START
+        self._recovered = (0, 0.0)
+        self._earlier_horizon = 0
 
     def restart(self) -> None:
         super().restart()
         self._numbering.sps = None
+
+    def _read_configuration(self, extradata: bytes) -> tuple[Framing, list[bytes]]:
+        return read_avc_configuration(extradata)
 
     def _is_slice(self, unit: bytes) -> bool:
         return unit[0] & 31 in (NON_IDR, IDR)
@@ -100,9 +115,7 @@ class H264Reader(NalReader[SliceHeader]):
 
     def _place(self, arrival: Unit) -> list[CodedPicture]:
         if not arrival.headers:
-            picture = self._place_unparsed(arrival, self._display.latest)
-            picture.buffer_index = -1
-            return [picture]
+            return [self._place_unparsed(arrival, self._display.latest)]
         header = arrival.headers[0]
         lost_idr, lost_count = self._numbering.losses(arrival)
         pictures = self._stand_ins(arrival, lost_idr, lost_count) if lost_idr or lost_count else []
@@ -110,7 +123,7 @@ class H264Reader(NalReader[SliceHeader]):
             pictures = self._blank_references(arrival)
         if pictures:  # They need the parameter sets that came with this picture.
             known = ANNEX_B.join(unit for unit in arrival.prefix if unit[0] & 31 in (SPS, PPS))
-            pictures[0].parts[0].data = known + pictures[0].parts[0].data
+            pictures[0] = replace(pictures[0], parts=(Part(known + pictures[0].parts[0].data),))
         fields = [arrival]
         if self._waiting and _completes(header, self._waiting[0]):
             fields.append(self._waiting.popleft())
@@ -155,10 +168,8 @@ class H264Reader(NalReader[SliceHeader]):
         return next((i for i in range(255, 0, -1) if i not in self._pictures), 255)
 
     def _admit_stand_in(self, header: SliceHeader, successor: Unit) -> CodedPicture:
-        picture = self._admit([AccessUnit([], headers=[header], after_loss=successor.after_loss)])
-        picture.parts = [Part(write_stand_in(header, self._free_pps_id()))]
-        picture.lost, picture.restarts = True, False
-        return picture
+        picture = self._admit([AccessUnit.lost_before(successor, header, [])])
+        return replace(picture, parts=(Part(write_stand_in(header, self._free_pps_id())),))
 
     def _admit(self, fields: list[Unit]) -> CodedPicture:
         first, header = fields[0], fields[0].headers[0]
@@ -168,7 +179,7 @@ class H264Reader(NalReader[SliceHeader]):
         if self._numbering.sps is None:
             self._buffer.add_unseen(header, poc, sps.max_references, BEFORE_START)
         elif not header.is_idr:  # A gap that the stream allows harms only those who point into it.
-            self._buffer.add_unseen(header, poc, skipped, -serial)
+            self._buffer.add_unseen(header, poc, skipped, Missing(serial))
         if header.is_idr or self._numbering.sps is None:
             self._display.restart(poc)
             self._recoveries.clear()
@@ -179,42 +190,44 @@ class H264Reader(NalReader[SliceHeader]):
         order = self._display.place(
             self._display.seen[-1] + steps * self._display.step if follows else poc, kind == "B"
         )
-        references: set[int] = set()
+        references: set[Reference] = set()
         for unit in fields:
             for distinct in {id(h): h for h in unit.headers}.values():
                 references |= self._buffer.used_by(distinct, poc)
             _, self._numbering.counts = self._numbering.counts.advance(unit.headers[0])
             if unit.headers[0].is_reference:
                 self._buffer.store(unit.headers[0], serial, poc, second_field=unit is not first)
+        parameter_sets = tuple(data for _, data in sorted(self._parameter_sets.items()))
+        is_field = header.parity is not None
+        is_entry = header.is_idr and sps.frames_only and first.integrity is not Integrity.LOST
+        horizon = self._horizon(first, serial, order)
+        loss_before = first.loss_before or fields[-1].loss_before
         picture = CodedPicture(
-            [Part(unit.join(), unit.slices, unit.headers[0].parity) for unit in fields],
+            tuple(Part(unit.join(), unit.slices, unit.headers[0].parity) for unit in fields),
             first.stamp,
             serial,
-            order,
-            self._display.step,
-            self._display.epoch,
             kind,
-            tuple(references - {serial}),
-            self._horizon(first, serial, order),
-            header.is_reference,
-            restarts=header.is_idr and sps.frames_only,
-            preamble=ANNEX_B.join(first.preamble),
-            after_loss=any(unit.after_loss for unit in fields),
-            leaves_residue=not header.cabac,
-            interlaced=sps.mbaff or header.parity is not None,
-            buffer_index=-2 if self._film_grain else -1,
-            scan=_scan(sps, header.parity is not None),
+            Position(order, self._display.step, self._display.epoch),
+            Prediction(tuple(references - {serial}), header.is_reference, horizon),
+            replace(first.reception(first.integrity), loss_before=loss_before),
+            Coding(
+                _scan(sps, is_field),
+                interlaced=sps.mbaff or is_field,
+                uses_cavlc=not header.cabac,
+                film_grain=self._film_grain,
+            ),
+            entry=ANNEX_B.join(first.preamble) if is_entry else None,
+            rewriter=None
+            if is_field
+            else H264Rewriter(header, parameter_sets, self._free_pps_id()),
         )
-        if header.parity is None:
-            sets = tuple(data for _, data in sorted(self._parameter_sets.items()))
-            picture.rewriter = H264Rewriter(header, sets, self._free_pps_id())
         if resets(header):
             self._display.restart(0, taken=True)
         self._numbering.note(header)
         return picture
 
     def _horizon(self, unit: Unit, serial: int, order: float) -> int:
-        """Follow recovery points, after which the stream promises correct pictures."""
+        """Follow recovery points (D.2.8), after which the stream promises correct pictures."""
         header = unit.headers[0]
         for sei in (data for data in unit.prefix if data[0] & 31 == SEI):
             for message, payload in read_sei(sei):

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from fse_codec.bitstream.h264.parameter_sets import Sps
-from fse_codec.bitstream.h264.slice_header import SliceHeader
+from fse_codec.bitstream.h264.slice_header import Marking, SliceHeader
+from fse_codec.bitstream.picture import Missing, Reference
+
+_NAMES_LONG_TERM = 2  # A value of modification_of_pic_nums_idc (table 7-7).
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class OrderState:
     reference_poc: int = 0
 
     def advance(self, header: SliceHeader) -> tuple[int, OrderState]:
-        """The picture's order count, and the state after it."""
+        """The picture's order count, and the state after it (8.2.1)."""
         sps, state = header.sps, OrderState() if header.is_idr else self
         offset = state.frame_num_offset + (
             (header.frame_num < state.frame_num) << sps.frame_num_bits
@@ -47,12 +50,12 @@ class OrderState:
 
 def resets(header: SliceHeader) -> bool:
     """Whether the picture empties the buffer and restarts the counts without being an IDR."""
-    return (5,) in (header.marking or ())
+    return (Marking.RESET,) in (header.marking or ())
 
 
 @dataclass(frozen=True)
 class _Frame:
-    serial: int
+    serial: Reference
     frame_num: int
     poc: int
 
@@ -64,7 +67,7 @@ class ReferenceBuffer:
         self._short: list[_Frame] = []  # Oldest first.
         self._long: dict[int, _Frame] = {}
 
-    def add_unseen(self, header: SliceHeader, poc: int, count: int, serial: int) -> None:
+    def add_unseen(self, header: SliceHeader, poc: int, count: int, serial: Missing) -> None:
         """Slide in `count` frames that came just before this picture, and were never seen."""
         sps = header.sps
         for age in range(min(count, sps.max_references), 0, -1):
@@ -75,17 +78,17 @@ class ReferenceBuffer:
     def _slide(self, sps: Sps) -> None:
         del self._short[: max(len(self._short) + len(self._long) - sps.max_references, 0)]
 
-    def used_by(self, header: SliceHeader, poc: int) -> set[int]:
-        """The serial numbers in the slice's reference lists."""
+    def used_by(self, header: SliceHeader, poc: int) -> set[Reference]:
+        """The serial numbers in the slice's reference lists (8.2.4)."""
         everything = {frame.serial for frame in (*self._short, *self._long.values())}
         if header.parity is not None and header.kind != "I":
             return everything
-        used: set[int] = set()
+        used: set[Reference] = set()
         for index, size in enumerate(header.active_references):
             frames = self._initial_list(header.kind, index, poc)[:size]
             number = header.frame_num
             for position, (operation, value) in enumerate(header.reordering[index]):
-                if operation == 2:
+                if operation == _NAMES_LONG_TERM:
                     frame = self._long.get(value)
                 else:
                     number += value + 1 if operation else -value - 1
@@ -113,7 +116,7 @@ class ReferenceBuffer:
         return next((frame for frame in self._short if frame.frame_num == number), None)
 
     def store(self, header: SliceHeader, serial: int, poc: int, second_field: bool = False) -> None:
-        """Apply the marking of a reference picture."""
+        """Apply the marking of a reference picture (8.2.5)."""
         if header.is_idr or resets(header):
             self._short, self._long = [], {}
         current = _Frame(serial, header.frame_num, poc)
@@ -121,19 +124,19 @@ class ReferenceBuffer:
             current = replace(current, frame_num=0, poc=0)
         is_field, is_short = header.parity is not None, not second_field
         for operation, *values in header.marking or ():
-            if operation in (1, 3):
+            if operation in (Marking.FORGET_SHORT_TERM, Marking.SHORT_TO_LONG_TERM):
                 # A field's number is twice its frame's, plus one for the same parity.
                 frame = self._find(header.frame_num - (values[0] + 1 >> is_field), header.sps)
                 # A frame leaves with its first field: later fields assume the worst anyway.
                 if frame and frame.serial != serial:
                     self._short.remove(frame)
-                    if operation == 3:
+                    if operation == Marking.SHORT_TO_LONG_TERM:
                         self._long[values[1]] = frame
-            elif operation == 2:
+            elif operation == Marking.FORGET_LONG_TERM:
                 self._long.pop(values[0] >> is_field, None)
-            elif operation == 4:
+            elif operation == Marking.LIMIT_LONG_TERM:
                 self._long = {i: frame for i, frame in self._long.items() if i < values[0]}
-            elif operation == 6:
+            elif operation == Marking.KEEP_AS_LONG_TERM:
                 self._long[values[0]], is_short = current, False
         if is_short:
             self._short.append(current)

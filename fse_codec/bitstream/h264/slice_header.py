@@ -4,21 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 
 from fse_codec.bitstream.bits import BitReader, HeaderError
 from fse_codec.bitstream.h264.parameter_sets import Pps, Sps
 from fse_codec.bitstream.nal import unescape
+from fse_codec.bitstream.picture import Kind
 
 NON_IDR, IDR, SEI, SPS, PPS = 1, 5, 6, 7, 8
-_KINDS = "PBIPI"
+_KINDS: tuple[Kind, ...] = ("P", "B", "I", "P", "I")  # By slice_type (table 7-6).
 _USUAL_HEADER, _LONGEST_HEADER = 48, 1024  # Bytes.
 _MARKING_ARGUMENTS = (0, 1, 1, 2, 1, 0, 1)
+
+
+class Marking(IntEnum):
+    """The values of memory_management_control_operation (table 7-9)."""
+
+    FORGET_SHORT_TERM = 1
+    FORGET_LONG_TERM = 2
+    SHORT_TO_LONG_TERM = 3
+    LIMIT_LONG_TERM = 4
+    RESET = 5
+    KEEP_AS_LONG_TERM = 6
 
 
 @dataclass(frozen=True)
 class SliceHeader:
     sps: Sps
-    kind: str
+    kind: Kind
     is_idr: bool
     is_reference: bool
     frame_num: int
@@ -100,7 +113,7 @@ class SliceParser:
             _skip_weights(reader, sum(active), sps.chroma_format > 0)
         marking: tuple[tuple[int, ...], ...] | None = None
         if is_idr and is_reference:
-            marking = ((6, 0),) if reader.bits(2) & 1 else None
+            marking = ((Marking.KEEP_AS_LONG_TERM, 0),) if reader.bits(2) & 1 else None
         elif is_reference and reader.flag():
             marking = tuple(_read_marking(reader))
         return SliceHeader(
@@ -130,7 +143,7 @@ def _skip_weights(reader: BitReader, references: int, has_chroma: bool) -> None:
 
 
 def read_sei(unit: bytes) -> Iterator[tuple[int, bytes]]:
-    """The type and payload of each message."""
+    """The type and payload of each message (7.3.2.3.1)."""
     data, at = unescape(unit), 1
     while at + 2 < len(data):
         numbers = []

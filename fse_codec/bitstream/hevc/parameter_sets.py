@@ -235,10 +235,10 @@ def tile_edges(sizes: tuple[int, ...], total: int) -> list[int]:
 
 @lru_cache(maxsize=8)
 def tile_scan(sps: Sps, pps: Pps) -> Scan:
-    ranks, done = np.empty((sps.rows, sps.columns), np.intp), 0
+    addresses, done = np.empty((sps.rows, sps.columns), np.intp), 0
     for top, bottom in pairwise(tile_edges(pps.tiles[1], sps.rows)):
         for left, right in pairwise(tile_edges(pps.tiles[0], sps.columns)):
-            tile = ranks[top:bottom, left:right]
+            tile = addresses[top:bottom, left:right]
             tile[:] = done + np.arange(tile.size).reshape(tile.shape)
             done += tile.size
-    return Scan(1 << sps.log2_tree, 1 << sps.log2_tree, ranks)
+    return Scan(1 << sps.log2_tree, 1 << sps.log2_tree, addresses)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from fse_codec.bitstream.hevc.parameter_sets import Pps, Sps, read_pps, read_sps, tile_scan
@@ -10,6 +12,7 @@ from fse_codec.bitstream.hevc.slice_header import (
     CRA,
     END_OF_SEQUENCE,
     END_OF_STREAM,
+    FOREIGN,
     IDR_W_RADL,
     PPS,
     RASL_N,
@@ -22,9 +25,20 @@ from fse_codec.bitstream.hevc.slice_header import (
     unit_type,
 )
 from fse_codec.bitstream.hevc.stand_in import HevcRewriter, invent_header
+from fse_codec.bitstream.nal import Framing, read_hevc_configuration
 from fse_codec.bitstream.nal_reader import ANNEX_B, AccessUnit, NalReader
 from fse_codec.bitstream.ordering import DisplayOrder
-from fse_codec.bitstream.picture import BEFORE_START, CodedPicture, Part
+from fse_codec.bitstream.packet import Transport
+from fse_codec.bitstream.picture import (
+    BEFORE_START,
+    CodedPicture,
+    Coding,
+    Integrity,
+    Part,
+    Position,
+    Prediction,
+    Risk,
+)
 
 _SUFFIXES = (END_OF_SEQUENCE, END_OF_STREAM, 38, 40, 62, 63)  # Also filler, SEI, Dolby Vision.
 _MAX_REFERENCES = 14  # Leaves room in the decoder's buffer for the stand-in itself.
@@ -33,10 +47,8 @@ Unit = AccessUnit[SliceHeader]
 
 
 class HevcReader(NalReader[SliceHeader]):
-    codec = "hevc"
-
-    def __init__(self, lossy_transport: bool) -> None:
-        super().__init__(lossy_transport)
+    def __init__(self, transport: Transport) -> None:
+        super().__init__(transport)
         self._sequences: dict[int, Sps] = {}
         self._pictures: dict[int, Pps] = {}
         self._display = DisplayOrder(step=1)
@@ -53,11 +65,14 @@ class HevcReader(NalReader[SliceHeader]):
         super().restart()
         self._at_start = True
 
+    def _read_configuration(self, extradata: bytes) -> tuple[Framing, list[bytes]]:
+        return read_hevc_configuration(extradata)
+
     def _is_slice(self, unit: bytes) -> bool:
-        return 0 <= unit_type(unit) <= RASL_R or BLA_W_LP <= unit_type(unit) <= CRA
+        return unit_type(unit) <= RASL_R or BLA_W_LP <= unit_type(unit) <= CRA
 
     def _trails(self, unit: bytes) -> bool:
-        return unit_type(unit) < 0 or unit_type(unit) in _SUFFIXES
+        return unit_type(unit) == FOREIGN or unit_type(unit) in _SUFFIXES
 
     def _is_entry(self, header: SliceHeader) -> bool:
         return header.is_idr
@@ -80,13 +95,14 @@ class HevcReader(NalReader[SliceHeader]):
         return unit
 
     def _poc(self, header: SliceHeader) -> int:
+        """The picture order count (8.3.1)."""
         if header.is_entry and header.unit_type != CRA:
             return header.poc_lsb
         half = 1 << header.sps.poc_bits - 1
         return self._base_poc + half - (self._base_poc + half - header.poc_lsb) % (2 * half)
 
     def _wanted(self, header: SliceHeader) -> dict[int, bool]:
-        """The order counts in the reference set, and whether the picture itself uses each."""
+        """The order counts in the reference set, and whether the picture itself uses each (8.3.2)."""
         poc, wrap = self._poc(header), 1 << header.sps.poc_bits
         wanted = {poc + delta: used for delta, used in header.short_term}
         for lsb, used in header.long_term:
@@ -131,7 +147,7 @@ class HevcReader(NalReader[SliceHeader]):
         if self._lost_idr(unit):
             pictures.append(self._admit_stand_in(invent_header(header, IDR_W_RADL, 0, {}), unit))
             if self._poc(header) == 0:
-                pictures[0].hidden = True
+                pictures[0] = replace(pictures[0], hidden=True)
                 self._held.clear()
         wanted, poc = self._wanted(header), self._poc(header)
         # Pictures from before the stream began are not lost.
@@ -158,15 +174,18 @@ class HevcReader(NalReader[SliceHeader]):
         return len(wanted) == 1 and self._used_before > 1
 
     def _admit_stand_in(self, header: SliceHeader, successor: Unit) -> CodedPicture:
-        prefix = _parameter_sets(successor)
-        picture = self._admit(AccessUnit(prefix, headers=[header], after_loss=successor.after_loss))
-        picture.lost, picture.restarts = True, False
-        return picture
+        return self._admit(AccessUnit.lost_before(successor, header, _parameter_sets(successor)))
+
+    def _risk(self, header: SliceHeader) -> Risk:
+        """FFmpeg does not notice when an HEVC slice runs out of bytes."""
+        is_guarded = self._transport.reports_gaps or self._framing.length_size
+        risk = Risk.NONE if is_guarded else Risk.ANYWHERE
+        return risk | Risk.TAIL if header.is_entry and self._is_due_for_a_check(header) else risk
 
     def _is_due_for_a_check(self, header: SliceHeader) -> bool:
-        """Key frames are large, so they lose bytes most often, and FFmpeg does not notice."""
+        """Key frames are large, so they lose bytes most often."""
         # In a container, only tails go missing, and entry points reveal that.
-        is_safe = self.gaps_are_marked or (header.least_size and self._framing.length_size)
+        is_safe = self._transport.reports_gaps or (header.least_size and self._framing.length_size)
         due = not is_safe and self._serial >= self._next_check
         self._next_check = self._serial + _CHECK_INTERVAL if due else self._next_check
         return due
@@ -188,9 +207,11 @@ class HevcReader(NalReader[SliceHeader]):
         if unit.slices and unit.slices[0].start == 0:
             data = unit.join()
         else:
-            data = rewriter.rewrite(unit.slices, np.zeros(scan.ranks.size, bool), None)
-        for piece, own in zip(unit.slices, unit.headers, strict=False):
-            piece.last_entry = 0 if own.pps.dependent_slices else own.least_size
+            data = rewriter.rewrite(unit.slices, np.zeros(scan.addresses.size, bool), None)
+        slices = [
+            replace(piece, last_entry=0 if own.pps.dependent_slices else own.least_size)
+            for piece, own in zip(unit.slices, unit.headers, strict=False)
+        ]
         self._held[poc] = serial
         droppable = header.unit_type < BLA_W_LP and header.unit_type % 2 == 0
         if header.temporal_id == 0 and not droppable and not header.is_leading:
@@ -198,24 +219,23 @@ class HevcReader(NalReader[SliceHeader]):
         self._sps, self._at_start = header.sps, False
         self._after_trailing = not header.is_entry and not header.is_leading
         self._used_before = len(wanted)
+        order = self._display.place(poc, False)
+        is_entry = header.is_idr and unit.integrity is not Integrity.LOST
         return CodedPicture(
-            [Part(data, unit.slices)],
+            (Part(data, slices),),
             unit.stamp,
             serial,
-            self._display.place(poc, False),
-            self._display.step,
-            self._display.epoch,
             kind,
-            references,
-            restarts=header.is_idr,
-            preamble=ANNEX_B.join(unit.preamble),
+            Position(order, self._display.step, self._display.epoch),
+            Prediction(references),
+            unit.reception(unit.integrity, self._risk(header)),
+            Coding(
+                scan,
+                reorder_depth=header.sps.max_reorder,
+                temporal_motion=header.sps.temporal_motion,
+            ),
+            entry=ANNEX_B.join(unit.preamble) if is_entry else None,
             hidden=not header.output,
-            after_loss=unit.after_loss,
-            unverified=header.is_entry and self._is_due_for_a_check(header),
-            unguarded=not (self.gaps_are_marked or self._framing.length_size),
-            borrows_motion=header.sps.temporal_motion and kind != "I",
-            hold_back=header.sps.max_reorder,
-            scan=scan,
             rewriter=rewriter,
         )
 

@@ -15,17 +15,21 @@ from fse_codec.bitstream.hevc.parameter_sets import (
     tile_scan,
 )
 from fse_codec.bitstream.nal import unescape
+from fse_codec.bitstream.picture import Kind
 
 TRAIL_N, TRAIL_R, RADL_N, RASL_N, RASL_R = 0, 1, 6, 8, 9
 BLA_W_LP, IDR_W_RADL, IDR_N_LP, CRA = 16, 19, 20, 21
+FOREIGN = 64
+"""In place of a type, for a unit that is malformed or belongs to another layer than the base."""
 VPS, SPS, PPS, END_OF_SEQUENCE, END_OF_STREAM = 32, 33, 34, 36, 37
+_KINDS: tuple[Kind, ...] = ("B", "P", "I")  # By slice_type (table 7-7).
 _LONGEST_HEADER = 256  # Bytes.
 
 
 def unit_type(unit: bytes) -> int:
-    """The unit's type; -1 if it is malformed or belongs to another layer than the base."""
+    """The nal_unit_type (7.3.1.2), or `FOREIGN`."""
     is_base = len(unit) >= 2 and unit[0] & 0x81 == 0 and 0 < unit[1] < 8
-    return unit[0] >> 1 if is_base else -1
+    return unit[0] >> 1 if is_base else FOREIGN
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class SliceHeader:
     pps: Pps
     unit_type: int
     temporal_id: int
-    kind: str
+    kind: Kind
     poc_lsb: int = 0
     short_term: ReferenceSet = ()
     long_term: tuple[tuple[int, bool], ...] = ()
@@ -84,7 +88,7 @@ def header_bytes(unit: bytes) -> bytes:
 def read_slice(
     unit: bytes, sequences: Mapping[int, Sps], pictures: Mapping[int, Pps]
 ) -> tuple[int, SliceHeader | None]:
-    """The rank of the first coding tree unit, and the header unless the segment is dependent."""
+    """The scan address at which it starts, and the header unless the segment is dependent."""
     reader, kind_of_unit = BitReader(header_bytes(unit)), unit_type(unit)
     is_first = reader.flag()
     reader.bits(kind_of_unit >= BLA_W_LP)  # Pictures that wait for display are shown regardless.
@@ -95,11 +99,11 @@ def read_slice(
     address = 0 if is_first else reader.bits(sps.address_bits)
     if address >= sps.rows * sps.columns or (address == 0 and not is_first):
         raise HeaderError("the slice starts outside the picture")
-    start = int(tile_scan(sps, pps).ranks.flat[address])
+    start = int(tile_scan(sps, pps).addresses.flat[address])
     if dependent:
         return start, None
     reader.bits(pps.extra_header_bits)
-    kind = "BPI"[reader.ue(2)]
+    kind = _KINDS[reader.ue(2)]
     if kind_of_unit >= BLA_W_LP and kind != "I":
         raise HeaderError("the slice header is corrupt")
     output = not pps.has_output_flag or reader.flag()

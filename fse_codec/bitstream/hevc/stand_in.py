@@ -143,13 +143,13 @@ class HevcRewriter:
         self, slices: list[Slice], lost: NDArray[np.bool_], motion: MotionField | None
     ) -> bytes:
         header = self.unit.headers[0]
-        ranks = tile_scan(header.sps, header.pps).ranks
+        addresses = tile_scan(header.sps, header.pps).addresses
         lost = lost.copy()
         lost[0] |= not slices or slices[0].start > 0
         motion_at = self._vectors(motion)
         stand_ins = [
-            Slice(_write_slice(header, row, columns, motion_at), int(ranks[row, columns[0]]))
-            for row, columns in _runs(header, lost[ranks])
+            Slice(_write_slice(header, row, columns, motion_at), int(addresses[row, columns[0]]))
+            for row, columns in _runs(header, lost[addresses])
         ]
         received = [piece for piece in slices if not lost[piece.start]]
         return self.unit.join(sorted(received + stand_ins, key=lambda piece: piece.start))

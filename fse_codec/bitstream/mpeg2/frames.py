@@ -1,4 +1,5 @@
-"""Groups the start-code units of MPEG-1 and MPEG-2 video into frames, and writes a stand-in."""
+"""Groups the start-code units of MPEG-1 and MPEG-2 video into frames (H.262 6.2), and writes
+a stand-in."""
 
 from __future__ import annotations
 
@@ -6,10 +7,11 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from fse_codec.bitstream.bits import BitWriter
-from fse_codec.bitstream.gaps import split_at_gaps
 from fse_codec.bitstream.nal import START_CODE
-from fse_codec.bitstream.picture import Slice, Stamp
+from fse_codec.bitstream.packet import ReceivedPacket, Stamp
+from fse_codec.bitstream.picture import Kind, Slice
 from fse_codec.bitstream.reader import Arrival
+from fse_codec.picture import Cause
 
 COUNT_WRAP = 1024
 
@@ -17,6 +19,7 @@ _PICTURE, _LAST_SLICE = 0, 0xAF
 _SEQUENCE, _EXTENSION, _SEQUENCE_END, _GROUP = 0xB3, 0xB5, 0xB7, 0xB8
 _SEQUENCE_EXTENSION, _CODING_EXTENSION = 1, 8
 _FRAME_STRUCTURE = 3
+_KINDS: dict[int, Kind] = {1: "I", 2: "P", 3: "B"}  # By picture_coding_type (table 6-12).
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Frame(Arrival):
 
     sequence: Sequence
     count: int
-    kind: str
+    kind: Kind
     units: list[bytes] = field(default_factory=list)
     slices: list[Slice] = field(default_factory=list)
     opens_group: bool = False
@@ -43,7 +46,7 @@ class Frame(Arrival):
 
 class FrameParser:
     def __init__(self) -> None:
-        self.loss_pending = False
+        self.pending_loss: Cause | None = None
         self._sequence = Sequence()
         self._loose: deque[bytes] = deque(maxlen=16)  # Headers that wait for their picture.
         self._current: Frame | None = None
@@ -58,31 +61,31 @@ class FrameParser:
             rows += 0 if progressive else rows % 2
             self._sequence = Sequence(rows, self._sequence.columns, is_mpeg2=True)
 
-    def parse(self, data: bytes, stamp: Stamp) -> list[Frame]:
+    def parse(self, packet: ReceivedPacket) -> list[Frame]:
         frames: list[Frame] = []
         self._current, self._row = None, 0
-        for index, (run, ends_cut) in enumerate(split_at_gaps(data)):
-            units = [unit for unit in run.split(START_CODE)[1:] if unit]
+        for index, run in enumerate(packet.runs()):
+            units = [unit for unit in run.data.split(START_CODE)[1:] if unit]
             for position, unit in enumerate(units, 1):
-                cut = bool(ends_cut) and position == len(units)
+                cut = run.is_cut and position == len(units)
                 if _PICTURE < unit[0] <= _LAST_SLICE:
                     self._add_slice(unit, cut)
                 elif cut:
                     self._current = None
-                elif unit[0] == _PICTURE and len(unit) > 2 and 1 <= unit[2] >> 3 & 7 <= 3:
+                elif unit[0] == _PICTURE and len(unit) > 2 and unit[2] >> 3 & 7 in _KINDS:
                     # The packet's time may belong to a picture that fell into the gap.
                     timed = not frames and not (index and self._loose)
-                    frames += self._add_picture(unit, stamp if timed else Stamp())
+                    frames += self._add_picture(unit, packet.stamp if timed else Stamp())
                 else:
                     self._add_header(unit)
-            self.loss_pending |= ends_cut is not None
+            self.pending_loss = run.gap.cause if run.gap else self.pending_loss
         return frames
 
     def _add_slice(self, unit: bytes, cut: bool) -> None:
         follows_cut = self._current and self._current.slices and self._current.slices[-1].cut
         # Its picture's header was lost. After a gap, even the same row may be another picture's.
         if unit[0] < self._row + bool(follows_cut) and self._sequence.is_mpeg2:
-            self._current, self.loss_pending = None, True
+            self._current, self.pending_loss = None, self.pending_loss or Cause.MISSING_PICTURE
         self._row = unit[0]
         if self._current:
             self._current.units.append(unit)
@@ -95,13 +98,13 @@ class FrameParser:
             return []
         group = next((loose for loose in self._loose if loose[0] == _GROUP), b"")
         frame = Frame(
-            self._sequence, count, " IPB"[unit[2] >> 3 & 7], [*self._loose, unit], stamp=stamp
+            self._sequence, count, _KINDS[unit[2] >> 3 & 7], [*self._loose, unit], stamp=stamp
         )
         frame.opens_group, frame.closed_group = (
             bool(group),
             len(group) > 4 and bool(group[4] & 0x40),
         )
-        frame.after_loss, self.loss_pending = self.loss_pending, False
+        frame.loss_before, self.pending_loss = self.pending_loss, None
         self._current = frame
         self._loose.clear()
         return [frame]
@@ -130,5 +133,6 @@ def stand_in(count: int, successor: Frame) -> Frame:
         units.append(bytes([_EXTENSION, 0x8F, 0xFF, 0xF0 | _FRAME_STRUCTURE, 0x41, 0x80]))
     units.append(b"\x01\x0b\x80" + bytes(8))
     frame = Frame(successor.sequence, count % COUNT_WRAP, "I", units)
-    frame.after_loss, frame.interlaced = successor.after_loss, successor.interlaced
+    frame.loss_before, frame.packet = successor.loss_before, successor.packet
+    frame.interlaced = successor.interlaced
     return frame

@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from fse_codec.bitstream.mpeg2.frames import COUNT_WRAP, Frame, FrameParser, stand_in
 from fse_codec.bitstream.nal import START_CODE
 from fse_codec.bitstream.ordering import DisplayOrder, free_counts, mini_group
-from fse_codec.bitstream.picture import BEFORE_START, CodedPicture, Part, Scan, Stamp
+from fse_codec.bitstream.packet import ReceivedPacket, Transport
+from fse_codec.bitstream.picture import (
+    BEFORE_START,
+    CodedPicture,
+    Coding,
+    Integrity,
+    Missing,
+    Part,
+    Position,
+    Prediction,
+    Reference,
+    Scan,
+)
 from fse_codec.bitstream.reader import MAX_STAND_INS, Reader
 
 
 class Mpeg2Reader(Reader[Frame]):
-    def __init__(self, lossy_transport: bool) -> None:
-        super().__init__(lossy_transport)
+    def __init__(self, transport: Transport) -> None:
+        super().__init__(transport)
         self._parser = FrameParser()
         self._display = DisplayOrder(step=1)
-        self._anchors = (BEFORE_START, BEFORE_START)
+        self._anchors: tuple[Reference, Reference] = (BEFORE_START, BEFORE_START)
         self._anchor_distance = 1
         self._counts_advance = False
         self._closed = False
@@ -29,9 +43,9 @@ class Mpeg2Reader(Reader[Frame]):
         self._display.restart(0)
         self._anchors, self._counts_advance = (BEFORE_START, BEFORE_START), False
 
-    def _parse(self, data: bytes, stamp: Stamp) -> list[Frame]:
-        self._parser.loss_pending |= self._take_loss()
-        return self._parser.parse(data, stamp)
+    def _parse(self, packet: ReceivedPacket) -> list[Frame]:
+        self._parser.pending_loss = self._take_loss() or self._parser.pending_loss
+        return self._parser.parse(packet)
 
     def _count(self, frame: Frame) -> int:
         top, half = self._display.anchors[1], COUNT_WRAP // 2
@@ -48,10 +62,10 @@ class Mpeg2Reader(Reader[Frame]):
             return False
         count, display = self._count(frame), self._display
         goes_back = count < display.anchors[frame.kind != "B"] or count in display.seen
-        return (goes_back and frame.slots_missed != 0) or frame.outruns(self._overshoot(frame))
+        return (goes_back and frame.times_missed != 0) or frame.outruns(self._overshoot(frame))
 
     def _may_lack_anchor(self, frame: Frame) -> bool:
-        if frame.opens_group or frame.kind == "I" or frame.slots_missed == 0:
+        if frame.opens_group or frame.kind == "I" or frame.times_missed == 0:
             return False
         return bool(self._display.seen) and self._overshoot(frame) > 0
 
@@ -78,15 +92,15 @@ class Mpeg2Reader(Reader[Frame]):
         if (
             not stand_ins
             and arrival.after_loss
-            and (arrival.slots_missed or 0) >= self._anchor_distance
+            and (arrival.times_missed or 0) >= self._anchor_distance
         ):
             # More went missing than the B-pictures between two anchors.
-            self._anchors = -self._serial - 1, -self._serial - 1
+            self._anchors = Missing(self._serial + 1), Missing(self._serial + 1)
         return [*stand_ins, self._admit(arrival)]
 
     def _lost_tail(self, frame: Frame) -> list[int]:
         """The count of an anchor lost before an intra picture, whose B-pictures may need it."""
-        if not self._counts_advance or not (frame.after_loss or frame.slots_missed):
+        if not self._counts_advance or not (frame.after_loss or frame.times_missed):
             return []
         behind = free_counts(self._display, [(0, False)])[0]
         if frame.kind != "I":
@@ -95,15 +109,14 @@ class Mpeg2Reader(Reader[Frame]):
             )
             self._skips_times |= in_sequence and not frame.after_loss  # The rate is variable.
             return []
-        missed = 1 if frame.slots_missed is None else frame.slots_missed
+        missed = 1 if frame.times_missed is None else frame.times_missed
         if missed <= len(behind) or (self._skips_times and not frame.after_loss):
             return []
         return [self._display.anchors[1] + min(missed - len(behind), self._anchor_distance)]
 
     def _admit_stand_in(self, count: int, successor: Frame) -> CodedPicture:
         picture = self._admit(stand_in(count, successor))
-        picture.lost = True
-        return picture
+        return replace(picture, reception=successor.reception(Integrity.LOST))
 
     def _admit(self, frame: Frame) -> CodedPicture:
         serial, count, top = self._next_serial(), self._count(frame), self._display.anchors[1]
@@ -116,18 +129,15 @@ class Mpeg2Reader(Reader[Frame]):
         rows, columns = frame.sequence.rows, frame.sequence.columns
         has_rows = frame.sequence.is_mpeg2 and not frame.fields and rows * columns > 0
         slices = [piece for piece in frame.slices if has_rows and piece.start < rows * columns]
+        is_incomplete = not has_rows and any(piece.cut for piece in frame.slices)
+        order = self._display.place(count, frame.kind == "B")
         return CodedPicture(
-            [Part(b"".join(START_CODE + unit for unit in frame.units), slices)],
+            (Part(b"".join(START_CODE + unit for unit in frame.units), slices),),
             frame.stamp,
             serial,
-            self._display.place(count, frame.kind == "B"),
-            epoch=self._display.epoch if self._counts_advance else None,
-            kind=frame.kind,
-            references=references,
-            is_reference=frame.kind != "B",
-            after_loss=frame.after_loss,
-            incomplete=not has_rows and any(piece.cut for piece in frame.slices),
-            interlaced=frame.interlaced,
-            slices_end_with_rows=True,
-            scan=Scan.raster(16, 16, rows, columns) if has_rows else None,
+            frame.kind,
+            Position(order, epoch=self._display.epoch if self._counts_advance else None),
+            Prediction(references, is_reference=frame.kind != "B"),
+            frame.reception(Integrity.INCOMPLETE if is_incomplete else Integrity.RECEIVED),
+            Coding(Scan.raster(16, 16, rows, columns) if has_rows else None, frame.interlaced),
         )

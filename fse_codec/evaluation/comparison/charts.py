@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from fse_codec.decoding.picture import Status
 from fse_codec.evaluation.comparison.quality import MAX_PSNR
 from fse_codec.evaluation.comparison.result import DECODERS, WITHHELD, Moment
+from fse_codec.picture import Status
 
 LEFT, PLOT_WIDTH, RIGHT = 64, 900, 36  # In the SVG's units, which are about pixels.
 TOP, AXIS_HEIGHT = 10, 24

@@ -13,9 +13,9 @@ import av
 import numpy as np
 from PIL import Image
 
-from fse_codec.decoding.filtering import FilterChain
 from fse_codec.evaluation.comparison import charts
 from fse_codec.evaluation.comparison.result import DECODERS, Comparison, Exhibit
+from fse_codec.ffmpeg.filtering import FilterChain
 
 MAX_IMAGE_WIDTH = 1280
 JPEG_QUALITY = 92  # High enough that JPEG's blocks are not taken for damage.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from fse_codec.decoding.filtering import has_yuv_planes, plane_samples
+from fse_codec.ffmpeg.frames import has_yuv_planes, plane_samples
 
 Luma = NDArray[np.float32]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import av
 
-from fse_codec.decoding.picture import Picture, Status
 from fse_codec.evaluation.comparison.quality import Quality
+from fse_codec.picture import Picture, Status
 
 COMPARISON_VERSION = 1
 WITHHELD = "withheld"  # The status where the reference has a picture and we have none.

@@ -11,16 +11,16 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from fse_codec.decoding.job import Progress
-from fse_codec.decoding.picture import Picture, Status
-from fse_codec.decoding.source import Source, frame_rate, open_source
-from fse_codec.decoding.video import open as open_video
-from fse_codec.decoding.writing.muxing import codec_name
 from fse_codec.errors import InvalidInputError
 from fse_codec.evaluation.comparison.quality import Quality, luma, measure
 from fse_codec.evaluation.comparison.result import DECODERS, WITHHELD, Comparison, Exhibit, Moment
 from fse_codec.evaluation.comparison.screens import Screen, ffmpeg_frames, timed
-from fse_codec.outputs import StrPath
+from fse_codec.input.names import StrPath
+from fse_codec.input.source import Source, frame_rate, open_source
+from fse_codec.jobs.job import Progress
+from fse_codec.picture import Picture, Status
+from fse_codec.video import open as open_video
+from fse_codec.writing.muxing import codec_name
 
 EXHIBITS = 6
 EXHIBIT_SPACING = 6  # Pictures. Closer ones show the same damage again.
@@ -48,7 +48,7 @@ def compare(
         plain = stack.enter_context(
             open_source(damaged, stream=stream, program=program, mark_gaps=False)
         )
-        if plain.live:
+        if plain.transport.live:
             raise InvalidInputError(f"{plain.name} cannot be read twice; record it to a file first")
         clean = None
         if reference is not None:
@@ -89,7 +89,9 @@ def compare(
 def _same_choice(reference: StrPath, damaged: Source) -> int | None:
     """If the reference is the whole multiplex too, its counterpart of the chosen stream."""
     with open_source(reference, mark_gaps=False) as source:
-        key = "id" if damaged.lossy_transport and source.lossy_transport else "index"
+        key = (
+            "id" if damaged.transport.loses_packets and source.transport.loses_packets else "index"
+        )
         wanted = getattr(damaged.stream, key)
         videos = source.container.streams.video
         return next((video.index for video in videos if getattr(video, key) == wanted), None)

@@ -9,8 +9,10 @@ from typing import Generic, TypeVar
 
 import av
 
-from fse_codec.decoding.source import MAX_PIXELS, Source, fraction, frame_rate
-from fse_codec.decoding.writing.clock import Clock, Track, frame_time
+from fse_codec.ffmpeg.frames import MAX_PIXELS
+from fse_codec.ffmpeg.versions import fraction
+from fse_codec.input.source import Source, frame_rate
+from fse_codec.writing.clock import Clock, Track, frame_time
 
 Item = TypeVar("Item")
 
@@ -35,7 +37,7 @@ def timed(
     """Each item with its time in seconds, from the stream's start if `relative`."""
     stream = source.stream
     origin = (stream.start_time or 0) * fraction(stream.time_base) * relative
-    track: Track[Item] = Track(Clock(origin, source.lossy_transport))
+    track: Track[Item] = Track(Clock(origin, source.transport.loses_packets))
     period = 1 / frame_rate(stream)
     for item in items:
         yield from track.push(item, frame_time(frame_of(item)), period)

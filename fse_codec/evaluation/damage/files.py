@@ -10,19 +10,21 @@ from typing import Any
 import av
 from av.stream import Stream
 
-from fse_codec.decoding.source import Source, fraction, open_source
-from fse_codec.decoding.writing.muxing import (
+from fse_codec.errors import InvalidInputError
+from fse_codec.evaluation.damage.channel import Channel, Damage, Kind
+from fse_codec.evaluation.damage.datagrams import drop_datagrams
+from fse_codec.evaluation.damage.packets import Hit, PacketDamager
+from fse_codec.ffmpeg.versions import fraction
+from fse_codec.input.names import StrPath, local_path
+from fse_codec.input.source import Source, open_source
+from fse_codec.writing.files import check_outputs, new_output, write_json
+from fse_codec.writing.muxing import (
     add_copy,
     can_hold,
     choose_format,
     codec_name,
     open_output,
 )
-from fse_codec.errors import InvalidInputError
-from fse_codec.evaluation.damage.channel import Channel, Damage, Kind
-from fse_codec.evaluation.damage.datagrams import drop_datagrams
-from fse_codec.evaluation.damage.packets import Hit, PacketDamager
-from fse_codec.outputs import StrPath, check_outputs, local_path, new_output, write_json
 
 RECORD_VERSION = 1
 NO_TIMESTAMPS: Any = av.format.Flags.no_timestamps.value
@@ -55,7 +57,7 @@ def damage_file(
         open_source(source, mark_gaps=False) as clean,
         new_output(output, overwrite=overwrite) as draft,
     ):
-        if clean.live:
+        if clean.transport.live:
             raise InvalidInputError(f"{clean.name} is not a file; record it first")
         if damage.kind == Kind.DATAGRAMS:
             hits, stamps = _lose_datagrams(clean, draft, damage, channel)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from fse_codec.bitstream.nal import START_CODE, read_configuration
+from fse_codec.bitstream.nal import CONFIGURATION_READERS, START_CODE, read_avc_configuration
 from fse_codec.errors import InvalidInputError
 from fse_codec.evaluation.damage.channel import Channel, Kind
 from fse_codec.evaluation.damage.regions import SliceLocator
@@ -26,7 +26,9 @@ class PacketDamager:
             )
         self._codec, self._kind, self._channel = codec, kind, channel
         nal_extradata = extradata if codec in NAL_CODECS else b""
-        self._framing, parameter_sets = read_configuration(codec, nal_extradata)
+        self._framing, parameter_sets = CONFIGURATION_READERS.get(codec, read_avc_configuration)(
+            nal_extradata
+        )
         self._locator = SliceLocator(codec, parameter_sets)
 
     def damage(self, data: bytes, size: tuple[int, int], spared: bool) -> tuple[bytes, list[Hit]]:

@@ -14,7 +14,7 @@ from fse_codec.bitstream.h264 import parameter_sets as h264_sets
 from fse_codec.bitstream.h264 import slice_header as h264
 from fse_codec.bitstream.hevc import parameter_sets as hevc_sets
 from fse_codec.bitstream.hevc import slice_header as hevc
-from fse_codec.decoding.picture import MACROBLOCK
+from fse_codec.picture import MACROBLOCK
 
 Region = dict[str, int]
 """`count` square blocks of `size` pixels from number `first` on, in rows of `columns`."""
@@ -69,7 +69,7 @@ class SliceLocator:
         if self._codec == "h264":
             return unit[0] & 31 in (h264.NON_IDR, h264.IDR)
         if self._codec == "hevc":
-            return hevc.unit_type(unit) < HEVC_FIRST_NON_SLICE
+            return hevc.unit_type(unit) in (*range(HEVC_FIRST_NON_SLICE), hevc.FOREIGN)
         return 0 < unit[0] <= MPEG2_LAST_SLICE
 
     def _take_note(self, unit: bytes) -> None:

@@ -8,13 +8,13 @@ from typing import Any, TextIO
 
 from tqdm import tqdm
 
-from fse_codec.decoding.opening import display_name
 from fse_codec.errors import WriteError
 from fse_codec.evaluation.intra_study.analysis import Analysis, Settings, analyse
 from fse_codec.evaluation.intra_study.block_csv import write_blocks
 from fse_codec.evaluation.intra_study.frames import Luma, RawFormat, read_luma
 from fse_codec.evaluation.intra_study.summary import Tally
-from fse_codec.outputs import check_outputs, new_output
+from fse_codec.input.names import display_name
+from fse_codec.writing.files import check_outputs, new_output
 
 REPORT_VERSION = 1
 

@@ -14,7 +14,7 @@ from fse_codec.evaluation.images import read_grey
 from fse_codec.evaluation.paper import losses
 from fse_codec.evaluation.paper.experiments import measure, operation_counts
 from fse_codec.evaluation.paper.methods import METHODS, PUBLISHED_IMAGES
-from fse_codec.outputs import check_outputs, new_output, write_error, write_json
+from fse_codec.writing.files import check_outputs, new_output, write_error, write_json
 
 REPORT_VERSION = 1
 _PLOTS = ("psnr-over-iterations", "gamma-sweep", "ofse-factor", "operations")

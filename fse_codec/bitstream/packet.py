@@ -1,0 +1,85 @@
+"""What an input hands to the decoder: packets that say where their bytes are missing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from fse_codec.picture import Cause
+
+
+@dataclass(frozen=True)
+class Transport:
+    """What the way that a stream came by guarantees. There is one per input."""
+
+    loses_packets: bool = False
+    """Whole pictures can vanish on it, so a step in the timestamps is a sign of loss."""
+    reports_gaps: bool = False
+    """It names every place where bytes are missing, so none need to be searched for."""
+    live: bool = False
+    """It cannot be read twice, and its reader waits for each picture."""
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What the container says about a packet."""
+
+    pts: int | None = None
+    dts: int | None = None
+    duration: int = 0
+    discard: bool = False
+    """It is decoded but not shown, as an edit list may ask."""
+    key: bool = False
+    side_data: tuple[Any, ...] = ()
+    time_base: Fraction | None = None
+
+
+class GapKind(Enum):
+    CUT = auto()
+    """The unit before the gap may lack its end, and the one after it its start."""
+    BETWEEN_UNITS = auto()
+    """Only whole units (NAL units, slices or pictures) are missing."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A place in a packet where the bytes that were sent are not there."""
+
+    offset: int
+    cause: Cause
+    kind: GapKind = GapKind.CUT
+    length: int = 0
+    """How many wrong bytes stand in their place, as in a zeroed sector."""
+
+
+class Run(NamedTuple):
+    """Bytes that belong together, and the gap that ends them, unless the packet's end does."""
+
+    data: bytes
+    gap: Gap | None
+
+    @property
+    def is_cut(self) -> bool:
+        return self.gap is not None and self.gap.kind is GapKind.CUT
+
+
+@dataclass(frozen=True, eq=False)
+class ReceivedPacket:
+    """One or more coded pictures, as far as they arrived."""
+
+    data: bytes = field(repr=False)
+    stamp: Stamp = Stamp()
+    gaps: tuple[Gap, ...] = ()
+    """In order, and not overlapping."""
+    loss_before: Cause | None = None
+    """Set if data is missing between the previous packet and this one."""
+
+    def runs(self) -> Iterator[Run]:
+        start = 0
+        for gap in self.gaps:
+            yield Run(self.data[start : gap.offset], gap)
+            start = gap.offset + gap.length
+        yield Run(self.data[start:], None)

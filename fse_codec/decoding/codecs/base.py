@@ -1,0 +1,106 @@
+"""What holds for a codec as long as its stream lasts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, cast
+
+import av
+
+from fse_codec.bitstream.packet import Stamp, Transport
+from fse_codec.bitstream.reader import Reader
+from fse_codec.bitstream.unnumbered import IntraReader, UnnumberedReader
+from fse_codec.concealment.settings import Settings
+from fse_codec.decoding.backend import Backend
+from fse_codec.ffmpeg.frames import MAX_PIXELS
+from fse_codec.ffmpeg.library import CannotAttachError, copy_parameters
+from fse_codec.ffmpeg.tap import Allocator, Tap
+
+_LIMITS = {"max_pixels": str(MAX_PIXELS)}
+# FFmpeg shows every picture, and conceals nothing by itself.
+_IN_LOOP = {**_LIMITS, "flags": "+output_corrupt", "flags2": "+showall", "ec": "0"}
+
+
+@dataclass(frozen=True)
+class Codec:
+    """Any codec that FFmpeg decodes. Its pictures get a status, and no repair."""
+
+    name: str
+    template: av.VideoCodecContext | None = None
+    """The container's context, which is only read."""
+
+    shows_grey_references: ClassVar[bool] = True
+    """After a start in mid-stream, its pictures are mostly the grey of a missing reference."""
+
+    def backend(self, settings: Settings | None) -> Backend:
+        """A new decoder for the loop that repairs."""
+        raise CannotAttachError(
+            f"{self.name} is not among the codecs that can be repaired in the loop"
+        )
+
+    def reader(self, transport: Transport) -> Reader[Any]:
+        """The reader that feeds `backend`."""
+        return self.plain_reader(transport)
+
+    def plain_reader(self, transport: Transport) -> Reader[Any]:
+        """The reader that feeds `plain_context`. It writes no stand-ins."""
+        intra_only = av.Codec(self.name).intra_only
+        return IntraReader(transport) if intra_only else UnnumberedReader(transport)
+
+    def plain_context(self) -> av.VideoCodecContext:
+        """FFmpeg's decoder as it comes, for when there is no `backend`."""
+        try:
+            context = self.context()
+        except CannotAttachError:
+            assert self.template
+            context = self.template
+        if not context.is_open:
+            context.options = {**_LIMITS, **(self.template.options if self.template else {})}
+        return context
+
+    def context(self) -> av.VideoCodecContext:
+        """A new, unopened decoder that knows what the container knows."""
+        context = cast(av.VideoCodecContext, av.CodecContext.create(self.name, "r"))
+        if self.template:
+            copy_parameters(self.template, context)
+        return context
+
+    def packet(self, data: bytes, stamp: Stamp | None = None) -> av.Packet:
+        """What a reader put out, for the decoder in the loop."""
+        return make_packet(data, stamp)
+
+
+class RepairableCodec(Codec):
+    """A codec whose buffers we write to before the next picture is predicted from them."""
+
+    def backend(self, settings: Settings | None) -> Backend:
+        return Backend(self)
+
+    def tap(self) -> Tap:
+        return self._tap(Allocator, {})
+
+    def plain_context(self) -> av.VideoCodecContext:
+        context = super().plain_context()
+        if not context.is_open:
+            context.thread_count = 1  # With threads, FFmpeg would not flag the errors.
+        return context
+
+    def _tap(self, allocator: type[Allocator], options: dict[str, str], threads: int = 1) -> Tap:
+        context = self._loop_context()
+        context.thread_count, context.thread_type = threads, "SLICE"
+        context.options = {**_IN_LOOP, **options}
+        return Tap(context, allocator)
+
+    def _loop_context(self) -> av.VideoCodecContext:
+        return self.context()
+
+
+def make_packet(data: bytes, stamp: Stamp | None = None) -> av.Packet:
+    packet = av.Packet(len(data))  # Made from bytes, it would lack the padding FFmpeg needs.
+    packet.update(data)
+    if stamp:
+        packet.pts, packet.dts, packet.duration = stamp.pts, stamp.dts, stamp.duration
+        packet.is_keyframe = stamp.key
+        for extra in stamp.side_data:
+            packet.set_sidedata(extra)
+    return packet

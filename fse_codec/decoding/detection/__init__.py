@@ -1,0 +1,1 @@
+"""Finds the blocks of a decoded picture that are lost or corrupt."""

@@ -1,0 +1,129 @@
+"""Applies concealment to the decoder's buffers, from the pictures decoded before them."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fse_codec.bitstream.picture import MotionField, Scan
+from fse_codec.concealment.scene import LaterMotion, Mask, Planes
+from fse_codec.concealment.settings import CELL, Settings
+from fse_codec.decoding.detection.findings import Findings
+from fse_codec.decoding.detection.variants import by_block
+from fse_codec.picture import MACROBLOCK
+
+_REMEMBERED = 8  # Pictures. Enough to reach the anchors around a group of B-pictures.
+_LARGE_HOLE = 0.3  # Share of a picture above which its rim no longer tells the motion.
+
+
+class Hints(NamedTuple):
+    """What a codec can add to the pixels of the pictures around a hole."""
+
+    later: LaterMotion | None = None
+    readings: tuple[Planes, ...] = ()
+    """The same bytes decoded with other predictions of their motion vectors."""
+
+
+class Repair(NamedTuple):
+    blocks: Mask
+    """The 16x16 blocks that were replaced."""
+    motion: MotionField | None
+
+
+class Repairer:
+    """With no `settings` it only wipes the holes with the last picture, and compiles nothing."""
+
+    def __init__(self, settings: Settings | None) -> None:
+        self._settings = settings
+        self._recent: deque[Planes] = deque(maxlen=_REMEMBERED)
+        self._earlier: Callable[[], list[Planes]] = list
+
+    def remember(self, picture: Planes) -> None:
+        if len(self._recent) > 2 and all(p.made_up for p in (picture, *self.history()[-2:])):
+            del self._recent[-2]  # A long run must not push out the pictures that arrived.
+        self._recent.append(picture)
+        if len(self._recent) == _REMEMBERED:
+            self._earlier = list
+
+    def restart(self, earlier: Callable[[], list[Planes]]) -> None:
+        """Begin at a key frame. `earlier` gives the pictures before it, and may have to wait."""
+        self._recent, self._earlier = deque(maxlen=_REMEMBERED), earlier
+
+    def history(self) -> list[Planes]:
+        return list(self._recent)
+
+    def _references(self, share_lost: float) -> list[Planes]:
+        thorough = share_lost > _LARGE_HOLE or (self._settings and self._settings.patient)
+        enough = sum(not other.made_up for other in self._recent) >= (3 if thorough else 1)
+        return [*([] if enough else self._earlier()), *self._recent]
+
+    def repair(
+        self,
+        picture: Planes,
+        scan: Scan,
+        findings: Findings,
+        parity: int | None,
+        hints: Hints,
+    ) -> Repair:
+        """Conceal a frame, or one field of it."""
+        later, readings = hints
+        shape = tuple(-(-side // MACROBLOCK) for side in picture.shape)
+        share = 1 if findings.drift else float(findings.lost.mean())
+        references = [other for other in self._references(share) if other.matches(picture)]
+        if picture.made_up:  # Motion measured on guesses would only look more certain than it is.
+            references = [other for other in references if not other.made_up] or references
+        if parity is not None:
+            picture, references = picture.field(parity), [r.field(parity) for r in references]
+        tall = 2 if parity is None else 1  # Cells per block.
+        addresses = (
+            by_block(scan, np.arange(len(findings.lost)), shape).repeat(2, 1).repeat(tall, 0)
+        )
+        addresses = addresses[: picture.shape[0] // CELL, : picture.shape[1] // CELL]
+        lost, motion = findings.lost[addresses], None
+        if self._settings is None:
+            for run in findings.suspects:
+                lost |= (addresses >= run.start) & (addresses < run.stop)
+            _wipe(picture, lost, references[-1] if references else None)
+        else:
+            # Imported late: Numba takes longer to load than a short clean clip takes to decode.
+            from fse_codec.concealment.conceal import conceal
+            from fse_codec.concealment.doubt import Doubt
+            from fse_codec.concealment.review import review
+
+            if findings.suspects and not lost.any():  # It is corrupt, so must not pass as whole.
+                lost = addresses == min(findings.suspects[-1][-1], addresses.max())
+            if findings.suspects:
+                doubt = Doubt("garbage", findings.suspects, addresses)
+                lost, motion = review(picture, lost, doubt, references, self._settings, later)
+            elif findings.drift and not lost.all():
+                doubt = Doubt(
+                    "drift", [range(len(findings.lost))], addresses, findings.drift, readings
+                )
+                lost, motion = review(picture, lost, doubt, references, self._settings, later)
+            else:
+                motion = conceal(picture, lost, references, self._settings, later)
+        for axis, cells in enumerate((tall, 2)):
+            lost = np.logical_or.reduceat(lost, np.arange(0, lost.shape[axis], cells), axis)
+        return Repair(lost, motion)
+
+
+def copy_cells(source: Planes, target: Planes, cells: Mask) -> None:
+    for index, (old, new) in enumerate(zip(source.samples, target.samples, strict=True)):
+        tall, wide = target.subsampling(index)
+        np.copyto(
+            new,
+            old,
+            where=cells.repeat(CELL // wide, 1).repeat(CELL // tall, 0)[
+                : new.shape[0], : new.shape[1]
+            ],
+        )
+
+
+def _wipe(picture: Planes, lost: Mask, previous: Planes | None) -> None:
+    grey = tuple(
+        np.full_like(plane, 1 << picture.depth - 1) for plane in picture.samples if not previous
+    )
+    copy_cells(previous or Planes(grey, picture.depth), picture, lost)

@@ -1,0 +1,1 @@
+"""All ctypes, and all that depends on PyAV's version."""

@@ -1,0 +1,95 @@
+"""The decoder's own picture buffers, as NumPy arrays that can be written to."""
+
+from __future__ import annotations
+
+from ctypes import c_void_p
+from dataclasses import dataclass
+from typing import Any
+
+import av
+import numpy as np
+
+from fse_codec.concealment.scene import Samples
+from fse_codec.ffmpeg.frames import planar_layout
+from fse_codec.ffmpeg.library import FrameHead, functions, pointer
+from fse_codec.picture import MACROBLOCK
+
+
+class _Clone:
+    """A reference that keeps a buffer out of the decoder's pool."""
+
+    def __init__(self, frame: int) -> None:
+        self._free = functions().av_frame_free
+        self._frame = c_void_p(functions().av_frame_clone(frame))
+        if not self._frame:
+            raise MemoryError
+
+    def __del__(self) -> None:
+        self._free(self._frame)
+
+
+class _Memory:
+    """Lets NumPy view a plane, and keeps the buffer for as long as any view lives."""
+
+    def __init__(self, owner: _Clone, interface: dict[str, Any]) -> None:
+        self._owner, self.__array_interface__ = owner, interface
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """A picture buffer of the decoder. The planes are rounded up to whole macroblocks."""
+
+    planes: tuple[Samples, ...]
+    depth: int
+    height: int
+    width: int
+    address: int
+    _frame: int
+
+    def differences(self, other: Buffer, top: int, bottom: int) -> np.ndarray:
+        """Per luma column, whether any plane differs between these luma rows."""
+        found = np.zeros(self.width, bool)
+        for one, two in zip(self.planes, other.planes, strict=True):
+            tall, wide = np.floor_divide(self.planes[0].shape, one.shape).tolist()
+            area = np.s_[top // tall : min(bottom, self.height) // tall, : self.width // wide]
+            changed = (one[area] != two[area]).any(axis=0)
+            found[: wide * len(changed) : wide] |= changed
+        return found
+
+    def is_flagged_corrupt(self) -> bool:
+        """Whether the decoder has noted an error in the picture that it has just decoded.
+
+        This is safe only with a decoder whose `AVFrame` structs live as long as it does (H.264).
+        """
+        if FrameHead.from_address(self._frame).data[0] != self.address:
+            return False
+        flags = av.VideoFrame()
+        functions().av_frame_copy_props(pointer(flags), self._frame)
+        return flags.is_corrupt
+
+
+def view(frame: int) -> Buffer | None:
+    """The buffer of the `AVFrame` at this address; None if it is not planar or is too small."""
+    library, head = functions(), FrameHead.from_address(frame)
+    layout = planar_layout(library.av_get_pix_fmt_name(head.format).decode())
+    if layout is None:
+        return None
+    depth, subsampling = layout
+    size, owner, planes = 1 + (depth > 8), _Clone(frame), []
+    for index, (tall, wide) in enumerate(subsampling):
+        rows, columns = (-(-side // MACROBLOCK) * MACROBLOCK for side in (head.height, head.width))
+        rows, columns, pitch = rows // tall, columns // wide, head.linesize[index]
+        store, start = library.av_frame_get_plane_buffer(frame, index), head.data[index]
+        if not store or pitch < columns * size or pitch % 8:
+            return None
+        if start + rows * pitch > store.contents.data + store.contents.size:
+            return None
+        interface = {
+            "version": 3,
+            "data": (start, False),
+            "shape": (rows, columns),
+            "strides": (pitch, size),
+            "typestr": f"<u{size}",
+        }
+        planes.append(np.asarray(_Memory(owner, interface)))
+    return Buffer(tuple(planes), depth, head.height, head.width, head.data[0], frame)

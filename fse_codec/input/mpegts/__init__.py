@@ -1,0 +1,1 @@
+"""MPEG transport streams (H.222.0): lost packets and programs."""

@@ -1,0 +1,1 @@
+"""One file's run, batches of them, and their reports."""

@@ -1,0 +1,68 @@
+"""What the decoder hands out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+MACROBLOCK = 16
+
+
+class Status(StrEnum):
+    """How far a picture can be trusted."""
+
+    CLEAN = "clean"
+    """Identical to what an undamaged stream gives."""
+    CONCEALED = "concealed"
+    """Some blocks were lost or corrupt; the mask says which."""
+    SYNTHESIZED = "synthesized"
+    """The whole picture was lost."""
+    INHERITED = "inherited"
+    """Arrived whole, but is predicted from a picture that was not clean."""
+
+
+class Cause(StrEnum):
+    """Why a picture is not clean."""
+
+    PACKET_LOSS = "packet_loss"
+    BAD_RECEPTION = "bad_reception"
+    SCRAMBLED = "scrambled"
+    ZEROED_BYTES = "zeroed_bytes"
+    BROKEN_CONTAINER = "broken_container"
+    FAILED_CHECKSUM = "failed_checksum"
+    TAPE_DROPOUT = "tape_dropout"
+    CUT_SHORT = "cut_short"
+    CORRUPT_DATA = "corrupt_data"
+    MISSING_PICTURE = "missing_picture"
+    MISSING_START = "missing_start"
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """One decoded picture and what happened to it."""
+
+    frame: av.VideoFrame
+    status: Status
+    _mask: NDArray[np.bool_] | None = field(default=None, repr=False)
+
+    @property
+    def mask(self) -> NDArray[np.bool_]:
+        """Shape (height, width), True where the pixels were made up."""
+        if self._mask is not None:
+            return self._mask
+        shape = (self.frame.height, self.frame.width)
+        return np.full(shape, self.status is Status.SYNTHESIZED)
+
+    @property
+    def damaged_macroblocks(self) -> int:
+        """How many 16x16 blocks hold a made-up pixel."""
+        if self._mask is None and self.status is not Status.SYNTHESIZED:
+            return 0
+        blocks = self.mask
+        for axis, size in enumerate(blocks.shape):
+            blocks = np.logical_or.reduceat(blocks, np.arange(0, size, MACROBLOCK), axis=axis)
+        return int(blocks.sum())

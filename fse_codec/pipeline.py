@@ -1,0 +1,133 @@
+"""A packet's way to its pictures: through a reader, an engine and the timeline."""
+
+from __future__ import annotations
+
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from av.video.stream import VideoStream
+
+from fse_codec.bitstream.packet import ReceivedPacket, Transport
+from fse_codec.bitstream.picture import CodedPicture, Risk
+from fse_codec.concealment.settings import Settings
+from fse_codec.decoding.codecs import find_codec
+from fse_codec.decoding.decoded import Decoded, Engine, Task
+from fse_codec.decoding.engine import TappedEngine
+from fse_codec.decoding.group import Group, Grouper
+from fse_codec.decoding.parallel import ParallelEngine, usable_cores
+from fse_codec.decoding.plain import PlainEngine
+from fse_codec.errors import ConcealmentUnavailableWarning
+from fse_codec.ffmpeg.library import CannotAttachError
+from fse_codec.picture import Picture
+from fse_codec.timeline.timeline import Placed, Timeline
+
+
+class Pipeline:
+    """Unless the transport is live, it works ahead, which delays the pictures."""
+
+    def __init__(
+        self, source: str | VideoStream, settings: Settings | None, transport: Transport
+    ) -> None:
+        codec, cores = find_codec(source), 1 if transport.live else usable_cores()
+        warn = _WarnOnce(codec.name, silent=settings is None)
+        new_engine = partial(TappedEngine, codec, settings, warn)
+        self._engine: Engine | None
+        try:
+            first = new_engine()
+            self._engine = ParallelEngine(first, new_engine, cores) if cores > 1 else first
+            self._reader = codec.reader(transport)
+        except CannotAttachError as error:
+            warn(str(error))
+            self._engine, self._reader = PlainEngine(codec), codec.plain_reader(transport)
+        if codec.template and codec.template.extradata:
+            self._reader.configure(codec.template.extradata)
+        self._timeline = Timeline(settings, transport, codec.shows_grey_references)
+        if isinstance(source, VideoStream):
+            self._timeline.time_base = source.time_base
+        self._held: deque[CodedPicture] = deque()
+        self._look_ahead = 0 if transport.live else 1
+
+    @property
+    def skipped(self) -> int:
+        return self._timeline.skipped + self._reader.unusable
+
+    def decode(self, packet: ReceivedPacket) -> Iterator[Picture]:
+        """The pictures that are ready, in display order."""
+        self._read(packet)
+        return (placed.picture for placed in self._decode_held(self._look_ahead))
+
+    def flush(self) -> Iterator[Picture]:
+        self._held += self._reader.flush()
+        return (placed.picture for placed in self._drain())
+
+    def groups(self, packets: Iterable[ReceivedPacket]) -> Iterator[Group]:
+        """Decode a whole stream, group by group. Each is held in memory until it is complete."""
+        grouper = Grouper()
+
+        def finished() -> Iterator[Placed]:
+            for packet in packets:
+                grouper.add_packet(packet)
+                for coded in self._read(packet):
+                    grouper.add_coded(coded)
+                yield from self._decode_held(self._look_ahead)
+            for coded in self._reader.flush():
+                grouper.add_coded(coded)
+                self._held.append(coded)
+            yield from self._drain()
+
+        for placed in finished():
+            yield from grouper.add_picture(*placed)
+        yield from grouper.flush()
+
+    def close(self) -> None:
+        """Free all that owns threads, which a forked child could neither use nor free."""
+        if self._engine:
+            self._engine.close()
+        self._engine = None
+
+    def _read(self, packet: ReceivedPacket) -> list[CodedPicture]:
+        self._timeline.time_base = packet.stamp.time_base or self._timeline.time_base
+        pictures = self._reader.read(packet)
+        self._held += pictures
+        return pictures
+
+    def _drain(self) -> Iterator[Placed]:
+        assert self._engine
+        yield from self._decode_held(keep=1)
+        # A recording that was cut off ends anywhere.
+        yield from self._decode_held(keep=0, risk=Risk.TAIL)
+        yield from self._show(self._engine.flush())
+        yield from self._timeline.flush()
+        self._reader.restart()
+
+    def _decode_held(self, keep: int, risk: Risk = Risk.NONE) -> Iterator[Placed]:
+        assert self._engine
+        held = self._held
+        while len(held) > keep:
+            picture = held.popleft()
+            # A gap that the transport did not see may have begun inside the picture before it.
+            before_unseen_gap = held and held[0].lost and not held[0].after_loss
+            task = Task(
+                picture,
+                next((later for later in held if not later.lost), None),
+                picture.reception.risk | (Risk.TAIL if before_unseen_gap else risk),
+            )
+            self._timeline.gaps.note(picture)
+            yield from self._show(self._engine.decode(task))
+
+    def _show(self, items: Iterable[Decoded]) -> Iterator[Placed]:
+        for item in items:
+            yield from self._timeline.push(item)
+
+
+class _WarnOnce:
+    def __init__(self, codec: str, silent: bool) -> None:
+        self._codec, self._warned = codec, silent
+
+    def __call__(self, reason: str) -> None:
+        if not self._warned:
+            self._warned = True
+            message = f"damage in this {self._codec} video is flagged, but not concealed: {reason}"
+            warnings.warn(message, ConcealmentUnavailableWarning, stacklevel=4)

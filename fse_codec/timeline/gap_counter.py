@@ -1,0 +1,81 @@
+"""Decides how many pictures were sent between two that follow each other on the screen."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from fse_codec.bitstream.cadence import Cadence
+from fse_codec.bitstream.packet import Transport
+from fse_codec.bitstream.picture import CodedPicture
+
+MAX_FILLED = 300
+"""The most pictures made for one gap. A longer gap is a jump of the clock, and gains none."""
+MAX_FILLED_ON_TIME_ALONE = 60
+"""The same where nothing but the timestamps speaks of a loss."""
+NEARBY = 16
+"""Pictures between a loss in decoding order and its gap in display order, at most."""
+
+_SKIP_MEMORY = 120  # Pictures for which a gap that lost nothing marks the rate as variable.
+_REGULAR_SHARE = 0.75
+
+
+def missing_by_order(last: CodedPicture, following: CodedPicture) -> int | None:
+    """What the codec's own counts say; None where they cannot."""
+    start, end = last.position, following.position
+    if start.epoch is None or start.epoch != end.epoch or end.order <= start.order:
+        return None
+    return max(round((end.order - start.order) / end.step) - 1, 0)
+
+
+class GapCounter:
+    """Weighs three witnesses: the timestamps, the codec's counts and the transport."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.clock = Cadence()
+        self._lossy_transport = transport.loses_packets
+        self._regular_steps: deque[bool] = deque(maxlen=24)
+        self._losses: deque[int] = deque(maxlen=256)  # Serial numbers.
+        self._since_skip = _SKIP_MEMORY
+
+    def note(self, coded: CodedPicture) -> None:
+        """See a picture in decoding order."""
+        if coded.after_loss or coded.incomplete:
+            self._losses.append(coded.serial)
+
+    def room(self, distance: int | None) -> int | None:
+        """How many pictures fit, where the timestamps can be trusted to rule out more."""
+        trusted = distance is not None and self._lossy_transport and self.clock.steady
+        return self.clock.missing(distance or 0) if trusted else None
+
+    def count(
+        self,
+        last: CodedPicture,
+        between: list[CodedPicture],
+        following: CodedPicture,
+        distance: int | None,
+    ) -> int:
+        """`between` are known to lie there; `distance` is the difference of the timestamps."""
+        self.clock.nominal = last.stamp.duration or self.clock.nominal
+        by_order, steps = missing_by_order(last, following), self._regular_steps
+        regular = len(steps) >= 3 and sum(steps) >= _REGULAR_SHARE * len(steps)
+        if by_order is not None:
+            steps.append(by_order == len(between))
+        self._since_skip += 1
+        if distance is None:
+            return by_order if by_order and regular and by_order <= MAX_FILLED else 0
+        by_time = self.clock.missing(distance)
+        if not by_time or by_time > MAX_FILLED:
+            return 0
+
+        near = range(min(last.serial, following.serial) - NEARBY, following.serial + NEARBY)
+        transport_says = any(serial in near for serial in self._losses)
+        codec_says = (by_order or 0) > len(between) or any(coded.lost for coded in between)
+        if self._lossy_transport:
+            codec_says = codec_says or (by_order is None and by_time <= MAX_FILLED_ON_TIME_ALONE)
+        else:
+            codec_says = codec_says and by_order == by_time
+        if self.clock.steady and self._since_skip > _SKIP_MEMORY and (transport_says or codec_says):
+            return by_time
+        if by_time > max(by_order or 0, len(between)):
+            self._since_skip = 0
+        return min(by_order or 0, by_time) if regular or transport_says else 0

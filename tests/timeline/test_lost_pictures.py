@@ -1,0 +1,219 @@
+"""Lost pictures are noticed, made up at their time, and used as references."""
+
+import io
+from dataclasses import replace
+
+import av
+import pytest
+from clips import make_clip
+from shared_data import DATA, needs_data
+from streams import (
+    as_shown,
+    assert_honest,
+    decode,
+    drop_pictures,
+    edit_slice,
+    encode,
+    frames_of,
+    grey_share,
+    mux,
+    plain_decode,
+    plain_read,
+    psnr,
+    read,
+    same,
+    statuses,
+    to_packet,
+)
+
+import fse_codec
+from fse_codec.evaluation.damage import Damage, Kind, damage_file
+from fse_codec.timeline.gap_counter import MAX_FILLED
+
+CODECS = ["h264", "hevc", "mpeg2video"]
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize(
+    ("b", "lost"),
+    [
+        (0, (1,)),
+        (0, (5,)),
+        (0, (11,)),
+        (0, (12,)),
+        (0, (4, 5, 6)),
+        (0, (11, 12, 13)),
+        (2, (4,)),
+        (2, (5,)),
+        (2, (6,)),
+        (2, (12,)),
+        (2, (4, 5, 6)),
+    ],
+)
+def test_a_lost_picture_is_synthesized_at_its_time(codec, b, lost):
+    coded = encode(codec, count=36, b=b)
+    clean, damaged = plain_read(mux(coded, codec)), mux(drop_pictures(coded, *lost), codec)
+    pictures = read(damaged)
+    assert_honest(pictures, clean)
+    assert tuple(i for i, p in enumerate(pictures) if p.status == "synthesized") == lost
+    assert pictures[lost[0]].mask.all()
+    assert statuses(pictures).endswith("." * 12)
+    assert max(grey_share(picture.frame) for picture in pictures) < 0.02
+    assert (
+        psnr(frames_of(pictures), clean) > psnr(as_shown(plain_read(damaged), clean), clean) - 0.5
+    )
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_steady_motion_is_carried_into_a_lost_picture(codec):
+    coded = encode(codec)
+    clean, made_up = plain_decode(coded, codec), decode(drop_pictures(coded, 7), codec)[7]
+    assert psnr([made_up.frame], clean[7:8]) > psnr(clean[6:7], clean[7:8]) + 6
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.parametrize(("b", "lost"), [(0, 5), (0, 12), (2, 17), (2, 18)])
+def test_headers_alone_reveal_a_loss_in_a_raw_stream(codec, b, lost):
+    pictures = read(
+        b"".join(p.data for p in drop_pictures(encode(codec, count=36, b=b), lost)), format=codec
+    )
+    assert len(pictures) == 36
+    assert [i for i, p in enumerate(pictures) if p.status == "synthesized"] == [lost]
+
+
+@pytest.mark.parametrize(("b", "gop"), [(0, 17), (0, 18), (2, 23), (2, 25), (2, 27), (3, 33)])
+def test_a_lost_idr_picture_near_a_wrap_of_the_frame_number(b, gop):
+    coded = encode("h264", count=gop + 10, gop=gop, b=b)
+    clean, pictures = plain_read(mux(coded, "h264")), read(mux(drop_pictures(coded, gop), "h264"))
+    assert statuses(pictures) == "." * gop + "S" + "i" * 9
+    assert psnr(frames_of(pictures[gop:]), clean[gop:]) > 25
+
+
+def test_a_lost_b_picture_is_never_taken_for_a_lost_idr_picture():
+    coded = encode("h264", "b-pyramid=none", count=40, gop=40, b=1)
+    for pts in range(27, 37, 2):  # The frame number wraps in here.
+        decoder, pictures, lost = fse_codec.Decoder("h264"), [], False
+        for picture in coded:
+            if picture.pts != pts:
+                pictures += decoder.decode(to_packet(picture), after_loss=lost)
+            lost = picture.pts == pts
+        assert statuses(pictures + decoder.decode(None)) == "." * pts + "S" + "." * (39 - pts)
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc"])
+@pytest.mark.parametrize("pts", [6, 12])
+def test_a_picture_cut_inside_its_header_is_made_up_once(codec, pts):
+    coded = encode(codec, b=2)
+    pictures = decode(edit_slice(coded, codec, pts, 0, lambda unit: unit[:2]), codec)
+    assert [picture.frame.pts for picture in pictures] == list(range(24))
+    assert pictures[pts].status == "synthesized"
+
+
+def test_a_lost_b_reference_is_not_taken_for_the_lost_anchor_after_it():
+    coded = encode("h264", count=32, gop=40, b=7)
+    pictures = read(mux(drop_pictures(coded, 9, 10, 11, 12, 24), "h264"))
+    assert_honest(pictures, plain_read(mux(coded, "h264")))
+    assert statuses(pictures)[8:16] == ".SSSSiii"
+
+
+@pytest.mark.parametrize("params", ["", "crop-rect=0,0,48,64"])
+def test_a_long_run_of_lost_pictures_keeps_a_cropped_size(params):
+    coded = encode("h264", params, count=30, gop=30, size=(184, 120))
+    clean, pictures = (
+        plain_decode(coded, "h264"),
+        decode(drop_pictures(coded, *range(3, 14)), "h264"),
+    )
+    sizes = [(picture.frame.width, picture.frame.height) for picture in pictures]
+    assert sizes == [(frame.width, frame.height) for frame in clean]
+
+
+def test_a_lost_hevc_idr_picture_does_not_disorder_the_rest():
+    coded = encode("hevc", "open-gop=0", count=36, b=2)
+    pictures = read(mux(drop_pictures(coded, 12), "hevc"))
+    assert_honest(pictures, plain_read(mux(coded, "hevc")))
+    assert statuses(pictures) == "." * 12 + "S" + "i" * 11 + "." * 12
+
+
+@pytest.mark.parametrize("format", ["mp4", "matroska"])
+def test_length_prefixed_units(format, tmp_path):
+    clean = make_clip(
+        tmp_path / f"clean.{format.replace('matroska', 'mkv')}",
+        "libx265",
+        count=30,
+        options={"x265-params": "log-level=none:bframes=0"},
+    )
+    damaged = clean.with_stem("damaged")
+    record = damage_file(clean, damaged, Damage(Kind.PICTURES, rate=0.1, seed=2))
+    pictures = read(damaged.read_bytes())
+    assert_honest(pictures, plain_read(clean))
+    assert statuses(pictures).count("S") == len(record["hits"]) > 0
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_second_of_missing_video_keeps_the_duration(codec):
+    coded = encode(codec, count=72, b=2)
+    data = mux(coded, codec)
+    start, end = (len(mux(coded[:count], codec)) // 188 * 188 for count in (20, 45))
+    pictures = read(data[:start] + data[end:])
+    assert_honest(pictures, plain_read(data))
+    assert statuses(pictures).count("S") >= 24
+
+
+@pytest.mark.parametrize("jump", [MAX_FILLED + 50, 10**6, 2**33 // 3600 - 40])
+def test_a_timestamp_jump_or_wrap_yields_no_flood(jump):
+    coded = encode("h264", count=36)
+    moved = [replace(p, pts=p.pts + jump, dts=p.dts + jump) if p.pts >= 12 else p for p in coded]
+    assert statuses(read(mux(moved, "h264"))) == "." * 36
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_joining_in_mid_gop(codec):
+    coded = encode(
+        codec,
+        {"h264": "repeat-headers=1", "hevc": "repeat-headers=1"}.get(codec, ""),
+        count=36,
+        b=2,
+    )
+    clean = plain_read(mux(coded, codec))
+    with fse_codec.open(io.BytesIO(mux(coded[5:], codec))) as video:
+        pictures = list(video)
+        assert len(pictures) + video.skipped == 31
+    first = statuses(pictures).index(".")
+    assert statuses(pictures)[first:] == "." * 24
+    assert all(map(same, frames_of(pictures[first:]), clean[12:]))
+
+
+@pytest.mark.filterwarnings("ignore::fse_codec.ConcealmentUnavailableWarning")
+@pytest.mark.parametrize("codec", ["vp8", "vp9"])
+def test_a_missing_vpx_frame_is_flagged_and_keeps_its_time(codec):
+    coded, decoder, pictures = (
+        encode(codec, options=(("lag-in-frames", "0"), ("keyint_min", "12"))),
+        fse_codec.Decoder(codec),
+        [],
+    )
+    for picture in drop_pictures(coded, 7):
+        pictures += decoder.decode(to_packet(picture), after_loss=picture.pts == 8)
+    pictures += decoder.decode(None)
+    assert_honest(pictures, plain_decode(coded, codec))
+    assert statuses(pictures).replace("C", "i") == "." * 7 + "Siiii" + "." * 12
+
+
+def test_a_loss_that_took_no_picture_is_no_damage():
+    decoder = fse_codec.Decoder("h264")
+    pictures = [
+        out for p in encode("h264") for out in decoder.decode(p.data, after_loss=p.pts == 8)
+    ]
+    assert statuses(pictures + decoder.decode(av.Packet())) == "." * 24
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("name", "count"), [("BA_MW_D_P_LOST.264", 100), ("BA_MW_D_IDR_LOST.264", 97)]
+)
+def test_the_conformance_stream_with_pictures_removed(name, count):
+    pictures = read((DATA / "damaged" / name).read_bytes())
+    assert len(pictures) == count
+    assert statuses(pictures)[-72:] == "ii" + "." * 70
+    assert all(
+        map(same, frames_of(pictures[-70:]), plain_read(DATA / "clean" / "BA_MW_D.264")[-70:])
+    )
