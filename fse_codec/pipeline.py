@@ -30,13 +30,17 @@ class Pipeline:
     def __init__(
         self, source: str | VideoStream, settings: Settings | None, transport: Transport
     ) -> None:
-        codec, cores = find_codec(source), 1 if transport.live else usable_cores()
+        codec = find_codec(source)
         warn = _WarnOnce(codec.name, silent=settings is None)
         new_engine = partial(TappedEngine, codec, settings, warn)
         self._engine: Engine | None
         try:
             first = new_engine()
-            self._engine = ParallelEngine(first, new_engine, cores) if cores > 1 else first
+            # Also on one core: FFmpeg's tables keep traces of earlier pictures where a later one
+            # is damaged, so the decoders have to start at the same pictures on every machine.
+            self._engine = (
+                first if transport.live else ParallelEngine(first, new_engine, usable_cores())
+            )
             self._reader = codec.reader(transport)
         except CannotAttachError as error:
             warn(str(error))

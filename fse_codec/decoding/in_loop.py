@@ -93,6 +93,8 @@ class Repairer:
             from fse_codec.concealment.doubt import Doubt
             from fse_codec.concealment.review import review
 
+            if references and (findings.suspects or findings.drift) and lost.any():
+                _wipe(picture, lost, references[-1])  # Or the marks would count against the rim.
             if findings.suspects and not lost.any():  # It is corrupt, so must not pass as whole.
                 lost = addresses == min(findings.suspects[-1][-1], addresses.max())
             if findings.suspects:

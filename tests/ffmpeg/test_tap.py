@@ -14,6 +14,7 @@ from shared_data import SAMPLES
 from streams import (
     decode,
     drop_slice,
+    edit_slice,
     encode,
     frames_of,
     mux,
@@ -165,3 +166,23 @@ def test_a_closed_decoder_is_freed_without_the_cycle_collector():
         assert contexts() == before
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(("codec", "params"), [("h264", "slices=4"), ("hevc", "slices=2:ctu=32")])
+def test_the_result_does_not_depend_on_what_a_recycled_buffer_held(codec, params, monkeypatch):
+    coded = drop_slice(encode(codec, params), codec, 3, 1)
+    for pts in (5, 6, 14):
+        coded = edit_slice(coded, codec, pts, 0, lambda unit: unit[:20] + b"\xfe" * 4 + unit[24:])
+    results = []
+    for level in (20, 230):
+
+        def stale(frame, level=level):
+            buffer = buffers.view(frame)
+            for plane in buffer.planes:
+                plane.fill(level)
+            return buffer
+
+        monkeypatch.setattr(tap, "view", stale)
+        results.append(decode(coded, codec))
+    assert statuses(results[0]) == statuses(results[1])
+    assert all(map(same, *map(frames_of, results)))

@@ -102,7 +102,7 @@ class HevcReader(NalReader[SliceHeader]):
         return self._base_poc + half - (self._base_poc + half - header.poc_lsb) % (2 * half)
 
     def _wanted(self, header: SliceHeader) -> dict[int, bool]:
-        """The order counts in the reference set, and whether the picture itself uses each (8.3.2)."""
+        """The order counts in the reference set (8.3.2), and whether the picture uses each."""
         poc, wrap = self._poc(header), 1 << header.sps.poc_bits
         wanted = {poc + delta: used for delta, used in header.short_term}
         for lsb, used in header.long_term:

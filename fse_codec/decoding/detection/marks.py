@@ -34,6 +34,10 @@ class Marks:
         self._number, self._rows = number % _PATTERNS, _ROWS[: 1 + interlaced]
 
     def write(self, buffer: Buffer) -> None:
+        # A recycled buffer holds an old picture, and which one depends on the threads' timing.
+        # Left in a hole, it would reach the pixels around it through the loop filters.
+        for plane in buffer.planes:
+            plane.fill(1 << buffer.depth - 1)
         luma = buffer.planes[0]
         pattern, _ = _pattern(luma.shape[1], buffer.depth, self._number)
         for row in self._rows:
