@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from fse_codec.extrapolation.image import extrapolate
     from fse_codec.jobs.batch import process_files
     from fse_codec.jobs.report import Report
-    from fse_codec.picture import Picture, Status
+    from fse_codec.picture import Cause, Picture, Status
     from fse_codec.video import Video, open
 
 __all__ = [
+    "Cause",
     "ConcealmentUnavailableWarning",
     "Decoder",
     "FseError",
@@ -32,6 +33,7 @@ __all__ = [
 
 # Loaded on first use, so that `--help` waits for neither PyAV nor Numba.
 _HOMES = {
+    "Cause": "picture",
     "Decoder": "decoder",
     "Picture": "picture",
     "Report": "jobs.report",

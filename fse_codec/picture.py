@@ -37,8 +37,28 @@ class Cause(StrEnum):
     TAPE_DROPOUT = "tape_dropout"
     CUT_SHORT = "cut_short"
     CORRUPT_DATA = "corrupt_data"
-    MISSING_PICTURE = "missing_picture"
+    MISSING_DATA = "missing_data"
     MISSING_START = "missing_start"
+
+    @property
+    def explanation(self) -> str:
+        """In words, with what is likely to be at fault."""
+        return _EXPLANATIONS[self]
+
+
+_EXPLANATIONS = {
+    Cause.PACKET_LOSS: "packets were lost (network or reception)",
+    Cause.BAD_RECEPTION: "the receiver could not correct the signal (reception)",
+    Cause.SCRAMBLED: "packets were left scrambled (descrambler)",
+    Cause.ZEROED_BYTES: "data was replaced by zeros (disk, card or unfinished download)",
+    Cause.BROKEN_CONTAINER: "part of the file is overwritten or missing (disk, card or download)",
+    Cause.FAILED_CHECKSUM: "a checksum fails, so the data changed after it was written (disk)",
+    Cause.TAPE_DROPOUT: "the deck could not read these blocks (tape)",
+    Cause.CUT_SHORT: "the data ends early (interrupted recording or download)",
+    Cause.CORRUPT_DATA: "invalid data, with no sign of loss (encoder, or unnoticed corruption)",
+    Cause.MISSING_DATA: "slices or pictures are absent, with no sign of loss (sender or edit)",
+    Cause.MISSING_START: "it needs pictures from before the start or an edit (late join or cut)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +68,8 @@ class Picture:
     frame: av.VideoFrame
     status: Status
     _mask: NDArray[np.bool_] | None = field(default=None, repr=False)
+    causes: tuple[Cause, ...] = ()
+    """Why it is not clean; empty if it is. They are passed on to the pictures predicted from it."""
 
     @property
     def mask(self) -> NDArray[np.bool_]:

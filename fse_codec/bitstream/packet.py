@@ -42,6 +42,9 @@ class GapKind(Enum):
     """The unit before the gap may lack its end, and the one after it its start."""
     BETWEEN_UNITS = auto()
     """Only whole units (NAL units, slices or pictures) are missing."""
+    SUSPECT = auto()
+    """The bytes are there, but failed a check that cannot say which of them are wrong. They are
+    decoded, and the picture is not clean."""
 
 
 @dataclass(frozen=True)
@@ -73,13 +76,14 @@ class ReceivedPacket:
     data: bytes = field(repr=False)
     stamp: Stamp = Stamp()
     gaps: tuple[Gap, ...] = ()
-    """In order, and not overlapping."""
+    """In order. Only a suspect one may overlap others."""
     loss_before: Cause | None = None
     """Set if data is missing between the previous packet and this one."""
 
     def runs(self) -> Iterator[Run]:
         start = 0
         for gap in self.gaps:
-            yield Run(self.data[start : gap.offset], gap)
-            start = gap.offset + gap.length
+            if gap.kind is not GapKind.SUSPECT:
+                yield Run(self.data[start : gap.offset], gap)
+                start = gap.offset + gap.length
         yield Run(self.data[start:], None)

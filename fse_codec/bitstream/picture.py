@@ -9,7 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fse_codec.bitstream.packet import Stamp
+from fse_codec.bitstream.packet import Gap, GapKind, Stamp
 from fse_codec.picture import Cause
 
 Kind = Literal["I", "P", "B"]
@@ -95,9 +95,10 @@ class Missing:
 
     before: int
     """The serial number of the first picture that arrived after it."""
+    cause: Cause = field(default=Cause.MISSING_DATA, compare=False)
 
 
-BEFORE_START = Missing(0)
+BEFORE_START = Missing(0, Cause.MISSING_START)
 """Every picture that was sent before the first one that we received."""
 
 Reference = int | Missing
@@ -141,6 +142,20 @@ class Reception:
     risk: Risk = Risk.NONE
     packet: int = 0
     """The number of the packet that it, or the picture after a lost one, began in; from 0."""
+    gaps: tuple[Gap, ...] = ()
+    """Those of that packet."""
+
+    @property
+    def is_suspect(self) -> bool:
+        return any(gap.kind is GapKind.SUSPECT for gap in self.gaps)
+
+    @property
+    def causes(self) -> tuple[Cause, ...]:
+        """What is to blame if the picture turns out to be damaged."""
+        if self.integrity is Integrity.LOST:
+            return (self.loss_before or Cause.MISSING_DATA,)
+        own = tuple(dict.fromkeys(gap.cause for gap in self.gaps))
+        return own or (self.loss_before or Cause.CORRUPT_DATA,)
 
 
 @dataclass(frozen=True, eq=False)

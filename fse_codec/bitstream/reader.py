@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from fse_codec.bitstream.cadence import Cadence
-from fse_codec.bitstream.packet import ReceivedPacket, Stamp, Transport
-from fse_codec.bitstream.picture import CodedPicture, Integrity, Reception, Risk
+from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp, Transport
+from fse_codec.bitstream.picture import CodedPicture, Integrity, Missing, Reception, Risk
 from fse_codec.picture import Cause
 
 LOOK_AHEAD = 10  # Pictures read past a loss, at most, to learn where the lost ones belong.
@@ -24,6 +24,7 @@ class Arrival:
     stamp: Stamp = field(default_factory=Stamp)
     loss_before: Cause | None = None
     packet: int = 0
+    gaps: tuple[Gap, ...] = ()
     times_missed: int | None = None
     """Decoding times skipped just before it, where the clock can be believed."""
 
@@ -32,7 +33,11 @@ class Arrival:
         return self.loss_before is not None
 
     def reception(self, integrity: Integrity, risk: Risk = Risk.NONE) -> Reception:
-        return Reception(integrity, self.loss_before, risk, self.packet)
+        return Reception(integrity, self.loss_before, risk, self.packet, self.gaps)
+
+    def missing(self, serial: int) -> Missing:
+        """The references that were lost just before it, given its `serial` number."""
+        return Missing(serial, self.loss_before or Cause.MISSING_DATA)
 
     def outruns(self, counted: float) -> bool:
         """Whether far more time has passed than the `counted` pictures explain."""
@@ -68,7 +73,7 @@ class Reader(ABC, Generic[A]):
                 self.configure(bytes(extra))
         self._pending_loss = packet.loss_before or self._pending_loss
         for arrival in self._parse(packet):
-            arrival.packet = self._packets
+            arrival.packet, arrival.gaps = self._packets, packet.gaps
             self._time(arrival)
             self._waiting.append(arrival)
         self._packets += 1

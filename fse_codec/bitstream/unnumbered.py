@@ -10,7 +10,6 @@ from fse_codec.bitstream.picture import (
     CodedPicture,
     Integrity,
     Kind,
-    Missing,
     Part,
     Position,
     Prediction,
@@ -77,7 +76,7 @@ class UnnumberedReader(Reader[Unnumbered]):
     def _place(self, arrival: Unnumbered) -> list[CodedPicture]:
         serial, kind = self._next_serial(), self._kind(arrival)
         if arrival.after_loss or arrival.times_missed:
-            self._anchors = Missing(serial), Missing(serial)
+            self._anchors = arrival.missing(serial), arrival.missing(serial)
         references = {"I": (), "P": self._anchors[1:], "B": self._anchors}[kind]
         if kind != "B":
             self._anchors = self._anchors[1], serial

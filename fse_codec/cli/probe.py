@@ -12,6 +12,7 @@ from fse_codec.cli.progress import run_and_show
 from fse_codec.jobs.batch import plan_jobs
 from fse_codec.jobs.job import Job
 from fse_codec.jobs.report import Report
+from fse_codec.picture import Cause
 
 EXIT_DAMAGED = 1
 MAX_LISTED_RANGES = 20  # A screenful.
@@ -48,5 +49,9 @@ def _show_text(report: Report) -> None:
         times = f"{span.start_time:.3f} to {span.end_time:.3f} s, " if timed else ""
         pictures = f"pictures {span.first} to {span.last}"
         click.echo(f"  {times}{pictures}: {span.damaged_macroblocks} macroblocks damaged")
+        for cause in span.causes:
+            click.echo(f"    {Cause(cause).explanation}")
     if (more := len(report.spans) - MAX_LISTED_RANGES) > 0:
         click.echo(f"  and {more} more; --json lists them all")
+    for fault in report.health.faults[:MAX_LISTED_RANGES]:
+        click.echo(f"  {fault.message}\n    {fault.cause.explanation}")

@@ -10,7 +10,7 @@ import av
 
 from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.scene import Mask
-from fse_codec.picture import Status
+from fse_codec.picture import Cause, Status
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Decoded:
     coded: CodedPicture
     status: Status
     mask: Mask | None = None
+    causes: tuple[Cause, ...] = ()
 
 
 class Engine(Protocol):

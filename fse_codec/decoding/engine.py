@@ -19,7 +19,7 @@ from fse_codec.decoding.inspection import Inspector
 from fse_codec.decoding.output import OutputQueue, Record
 from fse_codec.decoding.propagation import Propagation
 from fse_codec.ffmpeg.buffers import Buffer
-from fse_codec.picture import MACROBLOCK, Status
+from fse_codec.picture import MACROBLOCK, Cause, Status
 
 
 class TappedEngine:
@@ -80,6 +80,7 @@ class TappedEngine:
         if found is None:
             return
         record.damaged |= bool(found.findings)
+        record.corrupt |= bool(found.findings.suspects)
         planes, repair = backend.planes(buffer, picture), None
         if found.findings or found.findings.drift:
             hints = backend.hints(attempt, found, planes)
@@ -108,7 +109,12 @@ class TappedEngine:
         gave_nothing = not attempt.buffers and not attempt.frames
         record.failed = attempt.failed or (self._backend.always_gives_a_frame and gave_nothing)
         damaged = picture.lost or record.failed or record.damaged
-        if self._wrong_pixels.add(picture, damaged, hidden_references):
+        damaged |= picture.reception.is_suspect
+        own = picture.reception.causes if damaged else ()
+        if own == (Cause.CORRUPT_DATA,) and not (record.corrupt or record.failed):
+            own = (Cause.MISSING_DATA,)  # All that arrived was valid.
+        if damage := self._wrong_pixels.add(picture, own, hidden_references):
+            record.causes = damage.causes
             record.status = Status.CONCEALED if damaged else Status.INHERITED
         if picture.lost:
             record.status = Status.SYNTHESIZED

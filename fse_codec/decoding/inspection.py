@@ -39,7 +39,7 @@ class Inspector:
         broken = any(piece.cut for piece in part.slices) or min(starts, default=0) > 0
         broken = broken or bool(blocks.any())
         incomplete = picture.incomplete or attempt.failed
-        at_risk = Risk.TAIL in attempt.task.risk or attempt.overread
+        at_risk = Risk.TAIL in attempt.task.risk or attempt.overread or picture.reception.is_suspect
         if not (drift or flagged or broken or incomplete or picture.lost or at_risk):
             return None
 

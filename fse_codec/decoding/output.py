@@ -13,7 +13,7 @@ from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.concealment.scene import Mask
 from fse_codec.decoding.decoded import Decoded
 from fse_codec.ffmpeg.buffers import Buffer
-from fse_codec.picture import MACROBLOCK, Status
+from fse_codec.picture import MACROBLOCK, Cause, Status
 
 _REMEMBERED = 64  # Buffers. A decoder holds back at most 16 pictures.
 
@@ -22,10 +22,13 @@ _REMEMBERED = 64  # Buffers. A decoder holds back at most 16 pictures.
 class Record:
     coded: CodedPicture
     status: Status = Status.CLEAN
+    causes: tuple[Cause, ...] = ()
     failed: bool = False
     """The decoder gave up on it."""
     damaged: bool = False
     """Some of its blocks were lost or corrupt."""
+    corrupt: bool = False
+    """Some of its bytes were invalid."""
     blocks: dict[int | None, Mask] = field(default_factory=dict)
     """The 16x16 blocks that were replaced: of the frame under None, else by field parity."""
 
@@ -77,7 +80,7 @@ class OutputQueue:
         if coded.coding.reorder_depth or self._held:
             ready = self._reorder(ready, coded)
         if record.failed and not coded.lost and not any(item.coded is coded for item in ready):
-            ready.append(Decoded(None, coded, Status.SYNTHESIZED))
+            ready.append(Decoded(None, coded, Status.SYNTHESIZED, None, record.causes))
         return ready
 
     def flush(self, frames: list[av.VideoFrame]) -> list[Decoded]:
@@ -109,11 +112,12 @@ class OutputQueue:
                 mask = record.mask(top, offset // place.sample_size, frame.height, frame.width)
                 if record.status is Status.CONCEALED and record.coded.coding.reorder_depth:
                     frame.pict_type = PictureType[record.coded.kind]  # Not the stand-in's type.
-                return Decoded(frame, record.coded, record.status, mask)
+                return Decoded(frame, record.coded, record.status, mask, record.causes)
         assert self._latest  # A buffer that the tap could not see: only FFmpeg's flag is left.
         status = Status.CONCEALED if frame.is_corrupt else self._latest.status
         mask = Record(self._latest.coded, status).mask(0, 0, frame.height, frame.width)
-        return Decoded(frame, self._latest.coded, status, mask)
+        causes = self._latest.coded.reception.causes if frame.is_corrupt else self._latest.causes
+        return Decoded(frame, self._latest.coded, status, mask, causes)
 
 
 def _set_dts(item: Decoded, dts: int | None) -> None:

@@ -3,35 +3,57 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from typing import NamedTuple
 
 from fse_codec.bitstream.picture import CodedPicture, Missing
+from fse_codec.picture import Cause
 
 _REMEMBERED = 256  # Far more than a decoder holds; a picture stays for as long as it is used.
 
 
+class Damage(NamedTuple):
+    """What a picture that is not clean shows."""
+
+    origin: int
+    """The serial number of the latest damaged picture that it goes back to."""
+    causes: tuple[Cause, ...]
+
+
 class Propagation:
     def __init__(self) -> None:
-        # For each picture that is not clean: the serial number of the latest damage it shows.
-        self._origins: OrderedDict[int, int] = OrderedDict()
+        self._damage: OrderedDict[int, Damage] = OrderedDict()  # By serial number.
 
-    def origin(self, picture: CodedPicture, also: tuple[Missing, ...] = ()) -> int | None:
-        """The serial number of the latest damage that reaches a picture through its references."""
-        origins = []
+    def inherited(self, picture: CodedPicture, also: tuple[Missing, ...] = ()) -> Damage | None:
+        """The damage that reaches a picture through its references."""
+        found = []
         for reference in (*picture.prediction.references, *also):
             if isinstance(reference, Missing):
-                origins.append(reference.before)
-            elif reference in self._origins:
-                self._origins.move_to_end(reference)
-                origins.append(self._origins[reference])
-        horizon = picture.prediction.horizon
-        return max((origin for origin in origins if origin >= horizon), default=None)
+                found.append(Damage(reference.before, (reference.cause,)))
+            elif reference in self._damage:
+                self._damage.move_to_end(reference)
+                found.append(self._damage[reference])
+        return _join([each for each in found if each.origin >= picture.prediction.horizon])
 
-    def add(self, picture: CodedPicture, damaged: bool, also: tuple[Missing, ...] = ()) -> bool:
-        """Take note of a picture, and return whether it differs from the undamaged one."""
-        origin = picture.serial if damaged else self.origin(picture, also)
-        if origin is None:
-            return False
-        self._origins[picture.serial] = origin
-        if len(self._origins) > _REMEMBERED:
-            self._origins.popitem(last=False)
-        return True
+    def add(
+        self, picture: CodedPicture, own: tuple[Cause, ...], also: tuple[Missing, ...] = ()
+    ) -> Damage | None:
+        """Take note of a picture, and of the causes of its `own` damage.
+
+        None says that it equals the undamaged one.
+        """
+        damage = self.inherited(picture, also)
+        if own:
+            new = Damage(picture.serial, own)
+            damage = _join([new, damage] if damage and not picture.lost else [new])
+        if damage:
+            self._damage[picture.serial] = damage
+            if len(self._damage) > _REMEMBERED:
+                self._damage.popitem(last=False)
+        return damage
+
+
+def _join(damages: list[Damage]) -> Damage | None:
+    if not damages:
+        return None
+    causes = {cause for damage in damages for cause in damage.causes}
+    return Damage(max(damage.origin for damage in damages), tuple(sorted(causes)))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from threading import Event
 from typing import Self
 
 import av
+from av.container import InputContainer
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
@@ -19,19 +20,26 @@ from fse_codec.bitstream.packet import ReceivedPacket, Transport
 from fse_codec.errors import InvalidInputError, ReadError
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.ffmpeg.versions import demux, fraction
+from fse_codec.input.feed import Feed
+from fse_codec.input.health import Health
 from fse_codec.input.mpegts.marks import take_marks
 from fse_codec.input.mpegts.programs import read_programs
-from fse_codec.input.names import SourceLike, display_name
-from fse_codec.input.opening import Opened, Opener
 from fse_codec.input.packets import LOSSY_FORMATS, receive
 
-DEFAULT_TIMEOUT = 10.0  # Seconds. Longer than a camera's key frame interval.
 MAX_ERRORS_IN_A_ROW = 1000  # A demuxer that fails this often without a packet is not advancing.
 FALLBACK_RATE = Fraction(25)  # What FFmpeg assumes too.
 MAX_RATE = 1000  # Anything faster is a time base that was taken for a rate.
 TEXT_CODECS = {"ansi", "bintext", "xbin", "idf"}  # FFmpeg renders a text file as video.
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Opened:
+    container: InputContainer
+    live: bool
+    size: int | None = None
+    feed: Feed | None = None
 
 
 class Source:
@@ -49,6 +57,7 @@ class Source:
             live=opened.live,
         )
         self.demux_errors = 0
+        self.health = Health()
         self._size, self._feed, self._cleanup = opened.size, opened.feed, cleanup
         self._position = 0
         self._stop, self.closed = Event(), False
@@ -182,31 +191,3 @@ def frame_rate(stream: VideoStream) -> Fraction:
     """The nominal frames per second."""
     rates = map(fraction, (stream.guessed_rate, stream.average_rate))
     return next((rate for rate in rates if 0 < rate <= MAX_RATE), FALLBACK_RATE)
-
-
-def open_source(
-    source: SourceLike,
-    *,
-    stream: int | None = None,
-    program: int | None = None,
-    format: str | None = None,
-    options: Mapping[str, str] | None = None,
-    timeout: float | None = DEFAULT_TIMEOUT,
-    mark_gaps: bool = True,
-) -> Source:
-    """Open a path, a URL, "-" (standard input) or a binary file object.
-
-    `stream` is an index among all the streams and `program` an MPEG-TS program number, both as
-    ffprobe shows them. `format` and `options` go to FFmpeg's demuxer. Network input ends after
-    `timeout` seconds of silence. With `mark_gaps`, MPEG-TS passes through `GapMarker`.
-    """
-    name = display_name(source)
-    if timeout is not None and not timeout > 0:
-        raise InvalidInputError(f"the timeout must be positive, not {timeout}")
-    cleanup = ExitStack()
-    opener = Opener(name, format, options or {}, timeout, mark_gaps, program is not None, cleanup)
-    try:
-        return Source(name, opener.open(source), cleanup, stream, program)
-    except BaseException:
-        cleanup.close()
-        raise

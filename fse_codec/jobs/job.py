@@ -74,6 +74,7 @@ class Job:
                 for _ in _counted(iter(video), video, report, progress):
                     pass
             report.skipped, report.demux_errors = video.skipped, video.source.demux_errors
+            report.health = video.source.health
         report.interrupted = stop.is_set()
         if self.report:
             write_json(self.report, report.to_dict(), overwrite=self.overwrite)

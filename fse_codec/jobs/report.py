@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from av.video.frame import PictureType
 
-from fse_codec.picture import Picture, Status
+from fse_codec.input.health import Health
+from fse_codec.picture import Cause, Picture, Status
 
 REPORT_VERSION = 1
 # ffprobe's letters, where they are not PyAV's names.
@@ -21,6 +22,7 @@ class Row(NamedTuple):
     pict_type: str
     status: str
     damaged_macroblocks: int
+    causes: list[str]
 
     @classmethod
     def of(cls, picture: Picture) -> Row:
@@ -28,7 +30,8 @@ class Row(NamedTuple):
         time = None if frame.pts is None or not frame.time_base else round(frame.time, 6)
         kind = PictureType(frame.pict_type).name
         kind = _PICTURE_TYPE_LETTERS.get(kind, kind)
-        return cls(frame.pts, time, kind, picture.status.value, picture.damaged_macroblocks)
+        causes = [cause.value for cause in picture.causes]
+        return cls(frame.pts, time, kind, picture.status.value, picture.damaged_macroblocks, causes)
 
 
 @dataclass
@@ -40,6 +43,7 @@ class Span:
     start_time: float | None
     end_time: float | None
     damaged_macroblocks: int = 0
+    causes: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -62,12 +66,18 @@ class Report:
     spans: list[Span] = field(default_factory=list, repr=False)
     rows: list[Row] | None = field(default=None, repr=False)
     """None when nobody will read them, so that a live stream can run for ever."""
+    health: Health = field(default_factory=Health, repr=False)
     traceback: str | None = field(default=None, repr=False)
     """Where an unexpected `error` came from, for a bug report."""
 
     @property
     def damaged(self) -> bool:
-        return bool(self.spans or self.skipped or self.demux_errors)
+        return bool(self.spans or self.skipped or self.demux_errors or self.health.faults)
+
+    @property
+    def causes(self) -> list[Cause]:
+        found = {Cause(cause) for span in self.spans for cause in span.causes}
+        return sorted(found | {fault.cause for fault in self.health.faults})
 
     def add(self, picture: Picture) -> None:
         index, row = self.counts.total(), Row.of(picture)
@@ -82,6 +92,7 @@ class Report:
             span = self.spans[-1]
             span.last, span.end_time = index, row.pts_time
             span.damaged_macroblocks += row.damaged_macroblocks
+            span.causes += [cause for cause in row.causes if cause not in span.causes]
 
     def summary(self) -> str:
         """One line."""
@@ -95,6 +106,13 @@ class Report:
             line += f"; {self.skipped} skipped at the start"
         if self.demux_errors:
             line += f"; {self.demux_errors} container error{'s' * (self.demux_errors != 1)}"
+        if faults := self.health.faults:
+            more = f", and {len(faults) - 1} more" if len(faults) > 1 else ""
+            line += f"; {faults[0].message}{more}"
+        if (packets := self.health.packets) and (packets.lost or packets.repeated):
+            line += (
+                f"; packets: {packets.lost} lost, {packets.late} late, {packets.repeated} repeated"
+            )
         if self.interrupted:
             line += "; interrupted"
         return f"{line} -> {self.output}" if self.output else line
@@ -119,7 +137,14 @@ class Report:
                 "skipped": self.skipped,
                 "demux_errors": self.demux_errors,
             },
+            "causes": {cause.value: cause.explanation for cause in self.causes},
+            "faults": [
+                {"cause": fault.cause.value, "message": fault.message}
+                for fault in self.health.faults
+            ],
+            "packets": self.health.packets and asdict(self.health.packets),
+            "reconnections": self.health.reconnections,
             "notes": list(self.notes),
-            "ranges": [dict(vars(span)) for span in self.spans],
+            "ranges": [asdict(span) for span in self.spans],
             "pictures": [row._asdict() for row in self.rows or ()],
         }

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
+from typing import NamedTuple
 
 from fse_codec.bitstream.cadence import Cadence
 from fse_codec.bitstream.packet import Transport
 from fse_codec.bitstream.picture import CodedPicture
+from fse_codec.picture import Cause
 
 MAX_FILLED = 300
 """The most pictures made for one gap. A longer gap is a jump of the clock, and gains none."""
@@ -27,6 +29,16 @@ def missing_by_order(last: CodedPicture, following: CodedPicture) -> int | None:
     return max(round((end.order - start.order) / end.step) - 1, 0)
 
 
+def _near(last: CodedPicture, following: CodedPicture) -> range:
+    """The serial numbers at which a loss may have left a gap between these two."""
+    return range(min(last.serial, following.serial) - NEARBY, following.serial + NEARBY)
+
+
+class _Sign(NamedTuple):
+    serial: int
+    cause: Cause
+
+
 class GapCounter:
     """Weighs three witnesses: the timestamps, the codec's counts and the transport."""
 
@@ -34,13 +46,25 @@ class GapCounter:
         self.clock = Cadence()
         self._lossy_transport = transport.loses_packets
         self._regular_steps: deque[bool] = deque(maxlen=24)
-        self._losses: deque[int] = deque(maxlen=256)  # Serial numbers.
+        self._losses: deque[_Sign] = deque(maxlen=256)
+        self._failures: deque[_Sign] = deque(maxlen=256)
         self._since_skip = _SKIP_MEMORY
 
     def note(self, coded: CodedPicture) -> None:
         """See a picture in decoding order."""
         if coded.after_loss or coded.incomplete:
-            self._losses.append(coded.serial)
+            cause = coded.reception.loss_before or coded.reception.causes[0]
+            self._losses.append(_Sign(coded.serial, cause))
+
+    def note_failure(self, coded: CodedPicture) -> None:
+        """A picture arrived, but the decoder made nothing of it."""
+        self._failures.append(_Sign(coded.serial, coded.reception.causes[0]))
+
+    def causes(self, last: CodedPicture, following: CodedPicture) -> tuple[Cause, ...]:
+        """Why the pictures between these two had to be made up."""
+        near = _near(last, following)
+        found = {sign.cause for sign in (*self._losses, *self._failures) if sign.serial in near}
+        return tuple(sorted(found)) or (Cause.MISSING_DATA,)
 
     def room(self, distance: int | None) -> int | None:
         """How many pictures fit, where the timestamps can be trusted to rule out more."""
@@ -67,8 +91,7 @@ class GapCounter:
         if not by_time or by_time > MAX_FILLED:
             return 0
 
-        near = range(min(last.serial, following.serial) - NEARBY, following.serial + NEARBY)
-        transport_says = any(serial in near for serial in self._losses)
+        transport_says = any(sign.serial in _near(last, following) for sign in self._losses)
         codec_says = (by_order or 0) > len(between) or any(coded.lost for coded in between)
         if self._lossy_transport:
             codec_says = codec_says or (by_order is None and by_time <= MAX_FILLED_ON_TIME_ALONE)

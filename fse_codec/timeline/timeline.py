@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import NamedTuple
 
 import av
@@ -17,7 +17,7 @@ from fse_codec.concealment.scene import Mask
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.decoded import Decoded
 from fse_codec.ffmpeg.frames import planar_layout, plane_samples
-from fse_codec.picture import Picture, Status
+from fse_codec.picture import Cause, Picture, Status
 from fse_codec.timeline.gap_counter import MAX_FILLED, NEARBY, GapCounter, missing_by_order
 from fse_codec.timeline.synthesis import synthesize
 
@@ -37,6 +37,7 @@ class _Shown(NamedTuple):
     coded: CodedPicture
     status: Status
     mask: Mask | None
+    causes: tuple[Cause, ...]
 
 
 class Timeline:
@@ -62,6 +63,7 @@ class Timeline:
             self.skipped += not coded.lost
             return
         if frame is None:
+            self.gaps.note_failure(coded)
             self._failed = [*self._failed[-MAX_FILLED:], coded.stamp.pts]
             return
         newest = self._untimed[-1] if self._untimed else self._last
@@ -69,7 +71,7 @@ class Timeline:
             return  # Its place has been filled already.
         damaged = item.status is not Status.CLEAN or coded.after_loss
         self._since_damage = 0 if damaged else self._since_damage + 1
-        shown = _Shown(frame, coded, item.status, item.mask)
+        shown = _Shown(frame, coded, item.status, item.mask, item.causes)
         # Away from damage, a picture that the container did not time stays untimed.
         lost_its_time = frame.pts is None and (self._since_damage < NEARBY or self._untimed)
         if lost_its_time and self._last_pts is not None:
@@ -83,9 +85,9 @@ class Timeline:
         yield from self._extend()
         if self._last:
             times = self._take_failed(None)
-            yield from map(
-                self._made_up, synthesize(self._last.frame, None, len(times), None), times
-            )
+            causes = self.gaps.causes(self._last.coded, self._last.coded)
+            frames = synthesize(self._last.frame, None, len(times), None)
+            yield from map(self._made_up, frames, times, repeat(causes))
         self._last = self._last_pts = None
 
     def _is_blank(self, item: Decoded, frame: av.VideoFrame) -> bool:
@@ -136,7 +138,8 @@ class Timeline:
             group = list(run)
             if is_empty and (after := places[index + len(group)]):
                 frames = synthesize(before.frame, after.frame, len(group), self._settings)
-                yield from map(self._made_up, frames, times[index:])
+                causes = self.gaps.causes(last.coded, following.coded)
+                yield from map(self._made_up, frames, times[index:], repeat(causes))
             for offset, before in enumerate(filter(None, group)):
                 before.frame.pts = times[index + offset]
                 yield self._picture(before)
@@ -166,17 +169,19 @@ class Timeline:
 
     def _picture(self, shown: _Shown) -> Placed:
         if shown.status is Status.SYNTHESIZED:
-            return self._made_up(shown.frame, shown.frame.pts)._replace(coded=shown.coded)
+            return self._made_up(shown.frame, shown.frame.pts, shown.causes)._replace(
+                coded=shown.coded
+            )
         if self.time_base:
             shown.frame.time_base = self.time_base
-        return Placed(Picture(shown.frame, shown.status, shown.mask), shown.coded)
+        return Placed(Picture(shown.frame, shown.status, shown.mask, shown.causes), shown.coded)
 
-    def _made_up(self, frame: av.VideoFrame, pts: int | None) -> Placed:
+    def _made_up(self, frame: av.VideoFrame, pts: int | None, causes: tuple[Cause, ...]) -> Placed:
         frame.pts, frame.dts, frame.pict_type = pts, None, PictureType.NONE
         frame.key_frame = False  # type: ignore[misc]
         if self.time_base:
             frame.time_base = self.time_base
-        return Placed(Picture(frame, Status.SYNTHESIZED), None)
+        return Placed(Picture(frame, Status.SYNTHESIZED, None, causes), None)
 
 
 def _arrange(

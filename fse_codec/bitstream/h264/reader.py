@@ -30,7 +30,6 @@ from fse_codec.bitstream.picture import (
     CodedPicture,
     Coding,
     Integrity,
-    Missing,
     Part,
     Position,
     Prediction,
@@ -179,7 +178,7 @@ class H264Reader(NalReader[SliceHeader]):
         if self._numbering.sps is None:
             self._buffer.add_unseen(header, poc, sps.max_references, BEFORE_START)
         elif not header.is_idr:  # A gap that the stream allows harms only those who point into it.
-            self._buffer.add_unseen(header, poc, skipped, Missing(serial))
+            self._buffer.add_unseen(header, poc, skipped, first.missing(serial))
         if header.is_idr or self._numbering.sps is None:
             self._display.restart(poc)
             self._recoveries.clear()

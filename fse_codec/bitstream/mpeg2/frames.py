@@ -85,7 +85,7 @@ class FrameParser:
         follows_cut = self._current and self._current.slices and self._current.slices[-1].cut
         # Its picture's header was lost. After a gap, even the same row may be another picture's.
         if unit[0] < self._row + bool(follows_cut) and self._sequence.is_mpeg2:
-            self._current, self.pending_loss = None, self.pending_loss or Cause.MISSING_PICTURE
+            self._current, self.pending_loss = None, self.pending_loss or Cause.MISSING_DATA
         self._row = unit[0]
         if self._current:
             self._current.units.append(unit)

@@ -13,7 +13,6 @@ from fse_codec.bitstream.picture import (
     CodedPicture,
     Coding,
     Integrity,
-    Missing,
     Part,
     Position,
     Prediction,
@@ -95,7 +94,8 @@ class Mpeg2Reader(Reader[Frame]):
             and (arrival.times_missed or 0) >= self._anchor_distance
         ):
             # More went missing than the B-pictures between two anchors.
-            self._anchors = Missing(self._serial + 1), Missing(self._serial + 1)
+            missing = arrival.missing(self._serial + 1)
+            self._anchors = missing, missing
         return [*stand_ins, self._admit(arrival)]
 
     def _lost_tail(self, frame: Frame) -> list[int]:

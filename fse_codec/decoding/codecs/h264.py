@@ -54,13 +54,15 @@ class H264Backend(Backend):
         super().__init__(codec)
         self._side = SideDecoder(codec.side_tap, codec.packet)
         self._look_ahead = LookAhead(self._side) if settings and settings.looks_ahead else None
-        self._stale_after: int | None = None  # The serial number of the picture with the error.
+        self._stale: Missing | None = None
 
     def is_spoiled(self) -> bool:
-        return self._stale_after is not None
+        return self._stale is not None
 
     def hidden_references(self, picture: CodedPicture) -> tuple[Missing, ...]:
-        return (Missing(picture.serial),) if self._stale_after == picture.serial - 1 else ()
+        if self._stale and self._stale.before == picture.serial:
+            return (self._stale,)
+        return ()
 
     def complained(self, buffer: Buffer) -> bool:
         return buffer.is_flagged_corrupt()
@@ -76,7 +78,7 @@ class H264Backend(Backend):
     ) -> None:
         had_error = found.findings.suspects or any(piece.cut for piece in part.slices)
         if had_error and attempt.picture.coding.uses_cavlc:
-            self._stale_after = attempt.picture.serial
+            self._stale = Missing(attempt.picture.serial + 1, attempt.picture.reception.causes[0])
 
     def finish(self, attempt: Attempt, damaged: bool, altered: bool) -> None:
         if attempt.buffer is None:

@@ -57,8 +57,8 @@ class HevcBackend(Backend):
 
     def drift(self, picture: CodedPicture) -> int:
         drifts = self._reviews_drift and _borrows_motion(picture)
-        origin = self._wrong_motion.origin(picture) if drifts else None
-        return picture.serial - origin if origin else 0
+        damage = self._wrong_motion.inherited(picture) if drifts else None
+        return picture.serial - damage.origin if damage and damage.origin else 0
 
     def variants(self, picture: CodedPicture) -> Variants | None:
         return _InPlaceVariants(picture, self.codec, self.tap) if picture.rewriter else None
@@ -89,7 +89,7 @@ class HevcBackend(Backend):
 
     def finish(self, attempt: Attempt, damaged: bool, altered: bool) -> None:
         if altered and _borrows_motion(attempt.picture):  # Drift that left no trace has died out.
-            self._wrong_motion.add(attempt.picture, damaged)
+            self._wrong_motion.add(attempt.picture, attempt.picture.reception.causes * damaged)
 
     def flush(self) -> list[av.VideoFrame]:
         if self._overread_check:
