@@ -21,7 +21,7 @@ from streams import Coding, excerpt, luma, plain_frames, write
 
 from fse_codec.concealment.settings import PRESETS
 from fse_codec.evaluation.damage import Damage, Kind, damage_file
-from fse_codec.input.opening import open_source
+from fse_codec.input.routing import open_source
 from fse_codec.video import Video
 
 PICTURES, WIDEST = 60, 640

@@ -14,7 +14,7 @@ from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.concealment.settings import Settings, preset_settings
 from fse_codec.errors import InvalidInputError
 from fse_codec.input.names import SourceLike
-from fse_codec.input.opening import DEFAULT_TIMEOUT, open_source
+from fse_codec.input.routing import DEFAULT_TIMEOUT, open_source
 from fse_codec.input.source import Source
 from fse_codec.picture import Picture
 from fse_codec.pipeline import Pipeline

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from fse_codec.input.opening import DEFAULT_TIMEOUT
+from fse_codec.input.routing import DEFAULT_TIMEOUT
 
 Command = Callable[..., Any]
 

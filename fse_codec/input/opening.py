@@ -20,14 +20,13 @@ from fse_codec.errors import FseError, InputNotFoundError, InvalidInputError, Re
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
 from fse_codec.input.feed import HEAD_SIZE, Feed
 from fse_codec.input.mpegts.continuity import looks_like_transport
-from fse_codec.input.names import SourceLike, display_name, is_url, local_path
-from fse_codec.input.source import Opened, Source
+from fse_codec.input.names import SourceLike, is_url, local_path
+from fse_codec.input.source import Opened
 
 # Protocols that deliver one plain run of bytes, which can go through the gap marker.
 BYTE_PROTOCOLS = {"udp", "udplite", "tcp", "tls", "srt", "rist", "unix"}
 TRANSPORT_URL = re.compile(r"https?://[^?#]*\.(ts|m2ts|mts)([?#]|$)", re.IGNORECASE)
 MAX_DATAGRAM = 65536
-DEFAULT_TIMEOUT = 10.0  # Seconds. Longer than a camera's key frame interval.
 
 
 @dataclass
@@ -180,31 +179,3 @@ def _is_seekable(file: BinaryIO) -> bool:
     except (OSError, AttributeError):
         pass
     return hasattr(file, "seekable") and file.seekable()
-
-
-def open_source(
-    source: SourceLike,
-    *,
-    stream: int | None = None,
-    program: int | None = None,
-    format: str | None = None,
-    options: Mapping[str, str] | None = None,
-    timeout: float | None = DEFAULT_TIMEOUT,
-    mark_gaps: bool = True,
-) -> Source:
-    """Open a path, a URL, "-" (standard input) or a binary file object.
-
-    `stream` is an index among all the streams and `program` an MPEG-TS program number, both as
-    ffprobe shows them. `format` and `options` go to FFmpeg's demuxer. Network input ends after
-    `timeout` seconds of silence. With `mark_gaps`, MPEG-TS passes through `GapMarker`.
-    """
-    name = display_name(source)
-    if timeout is not None and not timeout > 0:
-        raise InvalidInputError(f"the timeout must be positive, not {timeout}")
-    cleanup = ExitStack()
-    opener = Opener(name, format, options or {}, timeout, mark_gaps, program is not None, cleanup)
-    try:
-        return Source(name, opener.open(source), cleanup, stream, program)
-    except BaseException:
-        cleanup.close()
-        raise

@@ -11,7 +11,7 @@ from shared_data import DATA, needs_data
 from fse_codec.errors import FseError, InputNotFoundError, InvalidInputError, ReadError
 from fse_codec.input.mpegts.programs import read_programs
 from fse_codec.input.names import display_name
-from fse_codec.input.opening import open_source
+from fse_codec.input.routing import open_source
 from fse_codec.jobs.job import Job
 
 

@@ -16,7 +16,7 @@ from fse_codec.evaluation.comparison.quality import Quality, luma, measure
 from fse_codec.evaluation.comparison.result import DECODERS, WITHHELD, Comparison, Exhibit, Moment
 from fse_codec.evaluation.comparison.screens import Screen, ffmpeg_frames, timed
 from fse_codec.input.names import StrPath
-from fse_codec.input.opening import open_source
+from fse_codec.input.routing import open_source
 from fse_codec.input.source import Source, frame_rate
 from fse_codec.jobs.job import Progress
 from fse_codec.picture import Picture, Status

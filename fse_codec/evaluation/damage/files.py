@@ -16,7 +16,7 @@ from fse_codec.evaluation.damage.datagrams import drop_datagrams
 from fse_codec.evaluation.damage.packets import Hit, PacketDamager
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.names import StrPath, local_path
-from fse_codec.input.opening import open_source
+from fse_codec.input.routing import open_source
 from fse_codec.input.source import Source
 from fse_codec.writing.files import check_outputs, new_output, write_json
 from fse_codec.writing.muxing import (

@@ -14,7 +14,7 @@ from fse_codec.errors import InvalidInputError
 from fse_codec.evaluation.images import read_grey, read_image
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.input.names import display_name, is_url
-from fse_codec.input.opening import open_source
+from fse_codec.input.routing import open_source
 from fse_codec.input.source import Source
 
 IMAGE_SUFFIXES = {".bmp", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp"}
