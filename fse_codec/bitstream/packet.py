@@ -21,6 +21,8 @@ class Transport:
     """It names every place where bytes are missing, so none need to be searched for."""
     live: bool = False
     """It cannot be read twice, and its reader waits for each picture."""
+    real_time: bool = False
+    """It comes over a network at its own pace, so a pause in decoding loses data."""
 
 
 @dataclass(frozen=True)
