@@ -106,7 +106,8 @@ def measure(task: Task, rng: np.random.Generator) -> Example:
         ys + (hole.box.top - guesses.box.top) // CELL,
         xs + (hole.box.left - guesses.box.left) // CELL,
     ]
-    return guesses.evidence[rows], errors @ errors.transpose(0, 2, 1) / CELL**2
+    evidence = guesses.evidence._replace(values=guesses.evidence.values[rows])
+    return evidence, errors @ errors.transpose(0, 2, 1) / CELL**2
 
 
 def main() -> None:

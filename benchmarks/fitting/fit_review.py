@@ -18,7 +18,7 @@ from training import Example, arguments, fit_and_save
 
 import fse_codec
 from fse_codec.bitstream.nal import Framing, split_annex_b
-from fse_codec.concealment import network, review
+from fse_codec.concealment import review
 from fse_codec.concealment.conceal import conceal
 from fse_codec.concealment.doubt import Doubt, gather_evidence
 from fse_codec.concealment.scene import Planes
@@ -69,7 +69,8 @@ def measure(
     errors = errors.reshape(len(errors), len(cells), side, -1, side).transpose(1, 3, 0, 2, 4)[cells]
     chosen = rng.permutation(len(errors))[:CELLS_PER_PICTURE]
     errors = errors[chosen].reshape(len(chosen), -1, side**2)
-    return evidence[chosen], errors @ errors.transpose(0, 2, 1) / side**2
+    evidence = evidence._replace(values=evidence.values[chosen])
+    return evidence, errors @ errors.transpose(0, 2, 1) / side**2
 
 
 def collect(
@@ -115,7 +116,6 @@ def main() -> None:
                 args.cause, film(clips[run % len(clips)], COUNT, SIZE, rng), fitted, rng
             )
         fit_and_save(args.cause, examples, epochs=10, decay=0.5)
-        network._layers.cache_clear()
 
 
 if __name__ == "__main__":

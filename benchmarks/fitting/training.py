@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import argparse
-from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from fse_codec.concealment import network
+from fse_codec.concealment.network import Evidence
 from fse_codec.extrapolation.lanes import LANES
 
 HIDDEN = (64, 32)
 BATCH = 512
-Example = tuple[np.ndarray, np.ndarray]
+Example = tuple[Evidence, np.ndarray]
 """For some cells of one picture: the evidence, and the products of the estimates' errors."""
 
 
@@ -31,9 +32,18 @@ def fit_and_save(name: str, examples: list[Example], epochs: int, decay: float =
     # As in a PSNR, an error counts relative to how hard its picture is.
     hardness = [np.diagonal(p, axis1=1, axis2=2).mean(axis=0).min() + 5 for p in products]
     scaled = [p * np.float32(h**-0.7) for p, h in zip(products, hardness, strict=True)]
-    layers = _fit(np.concatenate(evidence), np.concatenate(scaled), epochs, decay)
-    path = Path(str(files("fse_codec.concealment") / "fitted" / f"{name}.npz"))
-    np.savez(path, **{f"layer{index}": layer for index, layer in enumerate(layers)})
+    values = np.concatenate([part.values for part in evidence])
+    save(name, evidence[0].names, _fit(values, np.concatenate(scaled), epochs, decay))
+
+
+def save(name: str, features: tuple[str, ...], layers: list[np.ndarray]) -> None:
+    np.savez_compressed(
+        str(network.FOLDER / f"{name}.npz"),
+        version=network.FORMAT_VERSION,
+        features=features,
+        **{f"layer{index}": layer for index, layer in enumerate(layers)},
+    )
+    network.load_layers.cache_clear()
 
 
 def _fit(evidence: np.ndarray, products: np.ndarray, epochs: int, decay: float) -> list[np.ndarray]:

@@ -23,9 +23,27 @@ from fse_codec.concealment.motion import (
     pyramid,
     valid_levels,
 )
+from fse_codec.concealment.network import Evidence
 from fse_codec.concealment.scene import Box, Floats, Mask, Planes
 from fse_codec.concealment.settings import CELL
 from fse_codec.extrapolation.jit import compiled
+
+_LOCAL_NAMES = (
+    "seen_mismatch", "carried_mismatch", "carried_offset", "second_mismatch", "steadiness",
+    "detail", "seen-carried", "carried_speed", "seen_roughness", "carried_roughness",
+    "seen_oddness", "edge_step", "middle_step", "seam", "colour_change", "unused",
+)  # fmt: skip
+_PAIRS = [f"{one}-{two}" for one, two in combinations(range(4), 2)]
+_GRID_NAMES = {
+    "decoded": _LOCAL_NAMES,
+    **{f"reading{number}": _LOCAL_NAMES for number in (1, 2, 3)},
+    "apart": (*_PAIRS, *(f"{pair}_at_all" for pair in _PAIRS), *["unused"] * 4),
+}
+_RUN_NAMES = (
+    *(f"{name}_{side}" for side in ("before", "after") for name in _LOCAL_NAMES),
+    "position",
+    "remaining",
+)
 
 
 @dataclass(frozen=True)
@@ -53,7 +71,7 @@ class Doubt:
 
 def gather_evidence(
     picture: Planes, lost: Mask, doubt: Doubt, references: list[Planes], pixels: int
-) -> tuple[Mask, Floats, int]:
+) -> tuple[Mask, Evidence, int]:
     """The doubted cells of a grid that is `shrink` times coarser, their features, and `shrink`."""
     shrink = shrink_to(picture.samples[0], pixels)
     rows, columns = (-(-side // shrink) for side in lost.shape)
@@ -109,22 +127,26 @@ def gather_evidence(
         apart = [cell_means((one - two) ** 2) for one, two in combinations(images, 2)]
         grids.append(stack(*np.log1p(apart), *np.log1p(np.minimum(100 * np.array(apart), 10))))
     addresses = doubt.addresses[::shrink, ::shrink]
-    situation = [
-        other.time * near.time < 0,
-        len(references) > 1,
-        np.log(shrink),
-        np.log1p(doubt.age),
-    ]
-    evidence = np.concatenate(
-        [
-            *(smooth(grid, octaves)[cells] for grid in grids for octaves in (0, 1, 3)),
-            _along_runs(local[cells], addresses[cells], doubt.runs),
-            coarse(lost)[cells][:, None],
-            np.tile(np.array(situation, np.float32), (int(cells.sum()), 1)),
-            *(np.tile(grid.mean(axis=(0, 1)), (int(cells.sum()), 1)) for grid in grids[1:]),
-        ],
-        axis=1,
-        dtype=np.float32,
+    situation = {
+        "both_sides": other.time * near.time < 0,
+        "two_references": len(references) > 1,
+        "shrink": np.log(shrink),
+        "age": np.log1p(doubt.age),
+    }
+    count, named = int(cells.sum()), list(zip(_GRID_NAMES.items(), grids, strict=False))
+    evidence = Evidence.join(
+        *(
+            Evidence.of(f"{group}@{octaves}", names, smooth(grid, octaves)[cells])
+            for (group, names), grid in named
+            for octaves in (0, 1, 3)
+        ),
+        Evidence.of("run", _RUN_NAMES, _along_runs(local[cells], addresses[cells], doubt.runs)),
+        Evidence.of("cell", ("lost",), coarse(lost)[cells][:, None]),
+        Evidence.shared("situation", situation, count),
+        *(
+            Evidence.of(f"{group}@all", names, np.tile(grid.mean(axis=(0, 1)), (count, 1)))
+            for (group, names), grid in named[1:]
+        ),
     )
     return cells, evidence, shrink
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fse_codec.concealment.grids import nearest_rows, spread
 from fse_codec.concealment.motion import View
+from fse_codec.concealment.network import Evidence
 from fse_codec.concealment.patches import (
     CORNER,
     SIDE,
@@ -23,6 +24,10 @@ from fse_codec.extrapolation.lanes import load, splat, store
 
 FROM_NEAREST, GUESSES = 9, 12
 """Lanes below the first number use the nearest reference, and the rest the second one."""
+GUESS_NAMES = (
+    "main", "rim", "main_and_next", "next_at_rim", "next", "still", "from_above", "from_below",
+    "damped", "second_main", "second_rim", "second_still",
+)  # fmt: skip
 
 _PATCHES = GUESSES + 6
 _MAIN, *_, _WEIGHTS, _WHOLE, _SEEN, _PARTNER, _AVERAGE, _ZERO = slots(_PATCHES)
@@ -46,13 +51,17 @@ def compare_guesses(
     rim: Mask,
     down: Floats,
     right: Floats,
-) -> list[tuple[Floats, int]]:
-    """The logarithms of `_describe`'s grids, each with the number of lanes that it uses."""
+) -> Evidence:
+    """The logarithms of `_describe`'s grids."""
     grids = np.zeros((3, *down.shape), np.float32)
     images = current.levels[0], near.levels[0], other.levels[0], received, WINDOW
     _describe(*images, other.time / near.time, cells, down, right, scratch(_PATCHES), *grids)
     fit, agreement, oddness = np.log1p(grids, out=grids)
-    return [(spread(fit, rim), GUESSES + 2), (agreement, GUESSES + 2), (oddness, GUESSES)]
+    return Evidence.join(
+        Evidence.of("fit", (*GUESS_NAMES, "contrast", "offset"), spread(fit, rim)[cells]),
+        Evidence.of("agreement", (*GUESS_NAMES, "contrast", "detail"), agreement[cells]),
+        Evidence.of("oddness", GUESS_NAMES, oddness[cells]),
+    )
 
 
 @compiled

@@ -14,9 +14,16 @@ from fse_codec.concealment.evidence import FROM_NEAREST, GUESSES, compare_guesse
 from fse_codec.concealment.grids import dilate, nearest_rows, resample, smooth, spread, stack
 from fse_codec.concealment.images import INNER, PAD, cell_means, cut, pixel_masks
 from fse_codec.concealment.motion import View, active_levels, carry, estimate, pyramid, valid_levels
+from fse_codec.concealment.network import Evidence
 from fse_codec.concealment.scene import Box, Floats, LaterMotion, Mask, Planes
 from fse_codec.concealment.settings import CELL
 from fse_codec.extrapolation.lanes import LANES
+
+_SPEED_NAMES = (
+    "main", "recent", "rim-recent_at_rim", "recent-recent_at_rim", "recent-longer",
+    "rim-second_rim", "next-recent", "rim-next_at_rim", "next", "recent_miss", "next_miss",
+    "rim_variety", "next_noise",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Guesses:
     """Displacements in the grid's pixels, by lane."""
     cells: Mask
     """The hole and its rim."""
-    evidence: Floats
+    evidence: Evidence
     """One row of features for each of `cells`."""
 
 
@@ -126,28 +133,24 @@ def guess(
         variety.clip(0) ** 0.5,
         coded[..., 1],
     )
-    situation = [
-        other.time * near.time < 0,
-        np.log(abs(other.time / near.time)),
-        len(carried) > 0,
-        len(carried) > 1,
-        rim.any(),
-        later is not None,
-        later is not None and later.time < 0,
-    ]
-    compared = compare_guesses(current, near, other, received, cells, rim, down, right)
+    situation = {
+        "both_sides": other.time * near.time < 0,
+        "second_distance": np.log(abs(other.time / near.time)),
+        "two_references": len(carried) > 0,
+        "three_references": len(carried) > 1,
+        "has_rim": bool(rim.any()),
+        "has_next": later is not None,
+        "next_is_earlier": later is not None and later.time < 0,
+    }
     speeds = np.log1p(np.float32(2 * abs(near.time)) * speeds)
-    evidence = np.concatenate(
-        [
-            *(grid[cells][:, :lanes] for grid, lanes in compared),
-            speeds[cells][:, :13],
-            smooth(speeds, 2)[cells][:, :13],
-            rim_distances(rim, known)[cells],
-            filled[cells][:, 13:14],
-            coded[cells][:, :1],
-            np.tile(np.array(situation, np.float32), (int(cells.sum()), 1)),
-        ],
-        axis=1,
+    evidence = Evidence.join(
+        compare_guesses(current, near, other, received, cells, rim, down, right),
+        Evidence.of("speed", _SPEED_NAMES, speeds[cells]),
+        Evidence.of("speed_around", _SPEED_NAMES, smooth(speeds, 2)[cells]),
+        Evidence.of("to_rim", ("up", "down", "sideways"), rim_distances(rim, known)[cells]),
+        Evidence.of("rim", ("trust",), filled[cells][:, 13:]),
+        Evidence.of("next", ("coded",), coded[cells]),
+        Evidence.shared("situation", situation, int(cells.sum())),
     )
     return Guesses(box, shrink, (references[0], references[:2][-1]), down, right, cells, evidence)
 

@@ -2,31 +2,74 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
+from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
 from fse_codec.concealment.scene import Floats
+from fse_codec.errors import FseError
 from fse_codec.extrapolation.jit import compiled
 from fse_codec.extrapolation.lanes import LANES, load, maximum, splat, splat_at, store
 
+FOLDER = files(__package__) / "fitted"
+FORMAT_VERSION = 1
+
+
+class Evidence(NamedTuple):
+    """A network's input: one row per cell, and one named column per feature."""
+
+    names: tuple[str, ...]
+    values: Floats
+
+    @classmethod
+    def of(cls, group: str, names: Sequence[str], values: np.ndarray) -> Evidence:
+        """The first columns of `values`, one for each of the names."""
+        return cls(tuple(f"{group}/{name}" for name in names), values[:, : len(names)])
+
+    @classmethod
+    def shared(cls, group: str, facts: dict[str, float], rows: int) -> Evidence:
+        """Features that are the same for every cell."""
+        row = np.array(list(facts.values()), np.float32)
+        return cls.of(group, list(facts), np.broadcast_to(row, (rows, len(row))))
+
+    @classmethod
+    def join(cls, *parts: Evidence) -> Evidence:
+        values = np.concatenate([part.values for part in parts], axis=1, dtype=np.float32)
+        return cls(tuple(name for part in parts for name in part.names), values)
+
 
 @cache
-def _layers(name: str) -> list[Floats]:
+def load_layers(name: str, features: tuple[str, ...]) -> list[Floats]:
     """Matrices of shape (inputs + 1, outputs); the last row is the bias."""
-    path = files(__package__) / "fitted" / f"{name}.npz"
+    path, advice = FOLDER / f"{name}.npz", "reinstall fse-codec, or refit (docs/concealment.md)"
     with path.open("rb") as file, np.load(file) as stored:
-        return [stored[key].astype(np.float32) for key in sorted(stored)]
+        if stored.get("version") != FORMAT_VERSION:
+            raise FseError(f"{path} is not a weight file of version {FORMAT_VERSION}: {advice}")
+        for fitted, given in zip_longest(stored["features"].tolist(), features):
+            if fitted != given:
+                raise FseError(
+                    f"{path} was fitted to other features: it expects {fitted or 'no more'} "
+                    f"where the code gives {given or 'no more'}; {advice}"
+                )
+        return [stored[key].astype(np.float32) for key in sorted(stored) if key.startswith("layer")]
 
 
-def shares(name: str, evidence: Floats, count: int) -> Floats:
-    """For each row of evidence, 16 lanes of which the first `count` add up to 1."""
-    values = evidence
-    for layer in (layers := _layers(name)):
-        assert len(layer) == values.shape[1] + 1, f"{name} was fitted to other evidence"
+def outputs(name: str, evidence: Evidence) -> Floats:
+    """For each row of evidence, the 16 outputs of the named network."""
+    values = evidence.values
+    for layer in (layers := load_layers(name, evidence.names)):
         values, inputs = np.empty((len(values), layer.shape[1]), np.float32), values
         _apply(inputs, layer, 0.0 if layer is not layers[-1] else -1e9, values)
+    return values
+
+
+def shares(name: str, evidence: Evidence, count: int) -> Floats:
+    """For each row of evidence, 16 lanes of which the first `count` add up to 1."""
+    values = outputs(name, evidence)
     values[:, count:] = -1e9
     values -= values.max(axis=1, keepdims=True)
     np.exp(values, out=values)
