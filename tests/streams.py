@@ -67,6 +67,7 @@ def encode(
     b=0,
     source="pan",
     options=(),
+    b_from=0,
 ):
     encoder = av.CodecContext.create(ENCODERS.get(codec, codec), "w")
     encoder.width, encoder.height, encoder.pix_fmt = *size, pix_fmt
@@ -87,6 +88,8 @@ def encode(
         )
         frame = frame.reformat(format=pix_fmt)
         frame.pts, frame.time_base = index, encoder.time_base
+        if index < b_from and index % gop:
+            frame.pict_type = av.video.frame.PictureType.P
         packets += encoder.encode(frame)
     return tuple(Coded(bytes(p), p.pts, p.dts) for p in packets + encoder.encode(None))
 
@@ -94,7 +97,10 @@ def encode(
 def to_packet(picture):
     packet = av.Packet(len(picture.data))
     packet.update(picture.data)
-    packet.pts, packet.dts, packet.time_base = picture.pts, picture.dts, Fraction(1, RATE)
+    # Times count frames, and may be fractions of them.
+    ticks = max(Fraction(picture.pts).denominator, Fraction(picture.dts).denominator)
+    packet.pts, packet.dts = int(picture.pts * ticks), int(picture.dts * ticks)
+    packet.time_base = Fraction(1, RATE * ticks)
     return packet
 
 

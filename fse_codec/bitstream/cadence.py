@@ -7,6 +7,7 @@ from collections import deque
 _REMEMBERED = 24
 _TOLERANCE = 0.2  # Of a period: covers millisecond rounding and jitter, but not 3:2 pull-down.
 _REGULAR_SHARE = 0.8
+_SHORTEST_GAP = 1.6  # Periods. In 3:2 pull-down a picture lasts 1.5 of them.
 
 
 class Cadence:
@@ -47,4 +48,7 @@ class Cadence:
     def missing(self, distance: float) -> int | None:
         """How many values fit inside this distance; None if that cannot be told."""
         period = self.period
-        return None if period is None or distance <= 0 else max(0, round(distance / period) - 1)
+        if period is None or distance <= 0:
+            return None
+        periods = distance / period
+        return 0 if periods < _SHORTEST_GAP else round(periods) - 1

@@ -7,6 +7,8 @@ from math import gcd
 
 _REMEMBERED = 64
 _DEEPEST_REORDERING = 16
+_DEEPEST_EXPECTED = 4
+_STEPS_TO_KNOW = 4
 
 
 class DisplayOrder:
@@ -22,6 +24,8 @@ class DisplayOrder:
         """Recent counts since the last restart."""
         self.anchors = (0, 0)
         """The counts of the last two pictures that moved the display order forward."""
+        self.depth = 0
+        """How many pictures have to wait for display, by what the counts have shown so far."""
         self._base = 0
         self._steps: deque[int] = deque(maxlen=8)
 
@@ -37,7 +41,7 @@ class DisplayOrder:
     def place(self, count: int, bidirectional: bool) -> int:
         if self.seen:
             self._steps.append(count - self.seen[-1])
-            if len(self._steps) >= 4:
+            if len(self._steps) >= _STEPS_TO_KNOW:
                 self.step = gcd(*self._steps) or self.step
         self.reorders |= bidirectional or count < self.anchors[1]
         if count > self.anchors[1]:
@@ -45,6 +49,17 @@ class DisplayOrder:
         self.seen.append(count)
         self.latest = max(self.latest, self._base + count)
         return self._base + count
+
+    def expect(self, count: int) -> None:
+        """Raise `depth` for a picture that follows the last one with nothing lost between.
+
+        A leap ahead announces the pictures that will fill it. As a pyramid, the deepest usual
+        order, they need a delay of the leap's logarithm.
+        """
+        needed = sum(seen > count for seen in self.seen)
+        if len(self._steps) >= _STEPS_TO_KNOW and count > self.anchors[1]:
+            needed = (max((count - self.anchors[1]) // self.step, 1) - 1).bit_length()
+        self.depth = max(self.depth, min(needed, _DEEPEST_EXPECTED))
 
     def is_past(self, count: int) -> bool:
         """Whether a picture with this count would be shown before ones that were shown already."""

@@ -72,6 +72,8 @@ class Coding:
     interlaced: bool = False
     reorder_depth: int = 0
     """How many pictures wait for display, where the decoder leaves the reordering to us."""
+    least_delay: int = 0
+    """The same where the decoder reorders, and the stream does not tell it how deep."""
     uses_cavlc: bool = False
     temporal_motion: bool = False
     """Motion vectors may be predicted from those of a reference picture."""

@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from fse_codec.bitstream.cadence import Cadence
+from fse_codec.bitstream.decoding_clock import DecodingClock
 from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp, Transport
 from fse_codec.bitstream.picture import CodedPicture, Integrity, Missing, Reception, Risk
 from fse_codec.picture import Cause
@@ -59,9 +59,7 @@ class Reader(ABC, Generic[A]):
         self._waiting: deque[A] = deque()
         self._serial = 0
         self._pending_loss: Cause | None = None
-        self._clock = Cadence()
-        self._last_dts: int | None = None
-        self._untimed = 0
+        self._clock = DecodingClock(transport)
 
     def configure(self, extradata: bytes) -> None:
         """Take the container's codec configuration."""
@@ -74,14 +72,15 @@ class Reader(ABC, Generic[A]):
         self._pending_loss = packet.loss_before or self._pending_loss
         for arrival in self._parse(packet):
             arrival.packet, arrival.gaps = self._packets, packet.gaps
-            self._time(arrival)
+            if not self._completes_frame(arrival):
+                self._clock.see(arrival)
             self._waiting.append(arrival)
         self._packets += 1
         return self._release(final=False)
 
     def restart(self) -> None:
         """The decoder has been flushed, and has forgotten its pictures."""
-        self._last_dts = None
+        self._clock.restart()
 
     def flush(self) -> list[CodedPicture]:
         return self._release(final=True)
@@ -101,25 +100,14 @@ class Reader(ABC, Generic[A]):
         pictures = []
         while self._waiting:
             patient = not final and len(self._waiting) <= LOOK_AHEAD
-            if patient and self._needs_look_ahead(self._waiting[0]):
+            if patient and (self._clock.is_unsettled or self._needs_look_ahead(self._waiting[0])):
                 break
             pictures += self._place(self._waiting.popleft())
         return pictures
 
-    def _time(self, arrival: A) -> None:
-        stamp = arrival.stamp
-        if stamp.dts is None:
-            self._untimed += 1
-            return
-        self._clock.nominal = stamp.duration or None
-        if self._last_dts is not None:
-            distance = stamp.dts - self._last_dts
-            missed = self._clock.missing(distance)
-            believed = self._transport.loses_packets or arrival.after_loss
-            if missed is not None and believed and self._clock.steady:
-                arrival.times_missed = max(0, missed - self._untimed)
-            self._clock.observe(distance)
-        self._last_dts, self._untimed = stamp.dts, 0
+    def _completes_frame(self, arrival: A) -> bool:
+        """Whether it is a second field, whose time says nothing about missing frames."""
+        return False
 
     def _take_loss(self) -> Cause | None:
         pending, self._pending_loss = self._pending_loss, None

@@ -56,6 +56,19 @@ class Buffer:
             found[: wide * len(changed) : wide] |= changed
         return found
 
+    def equals(self, other: Buffer) -> bool:
+        shapes = [[plane.shape for plane in buffer.planes] for buffer in (self, other)]
+        return shapes[0] == shapes[1] and not self.differences(other, 0, self.height).any()
+
+    def holds(self, frame: av.VideoFrame) -> bool:
+        luma = self.planes[0]
+        return 0 <= frame.planes[0].buffer_ptr - self.address < len(luma) * luma.strides[0]
+
+    def fill_from(self, other: Buffer) -> None:
+        if other.address != self.address and other.planes[0].shape == self.planes[0].shape:
+            for target, source in zip(self.planes, other.planes, strict=True):
+                target[:] = source
+
     def is_flagged_corrupt(self) -> bool:
         """Whether the decoder has noted an error in the picture that it has just decoded.
 

@@ -79,7 +79,9 @@ class GapCounter:
         distance: int | None,
     ) -> int:
         """`between` are known to lie there; `distance` is the difference of the timestamps."""
-        self.clock.nominal = last.stamp.duration or self.clock.nominal
+        # The first picture's duration may be too short: the reader corrects only later ones.
+        stated = max(last.stamp.duration, following.stamp.duration * self._lossy_transport)
+        self.clock.nominal = stated or self.clock.nominal
         by_order, steps = missing_by_order(last, following), self._regular_steps
         regular = len(steps) >= 3 and sum(steps) >= _REGULAR_SHARE * len(steps)
         if by_order is not None:
@@ -87,6 +89,8 @@ class GapCounter:
         self._since_skip += 1
         if distance is None:
             return by_order if by_order and regular and by_order <= MAX_FILLED else 0
+        if self._lossy_transport and distance <= last.stamp.duration:
+            return 0  # The stream repeats that picture, as in pull-down.
         by_time = self.clock.missing(distance)
         if not by_time or by_time > MAX_FILLED:
             return 0

@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from fse_codec.bitstream.h264.parameter_sets import Sps
-from fse_codec.bitstream.h264.references import OrderState, resets
+from fse_codec.bitstream.h264.references import OrderState, ReferenceBuffer, resets
 from fse_codec.bitstream.h264.slice_header import SliceHeader
 from fse_codec.bitstream.nal_reader import AccessUnit
 from fse_codec.bitstream.ordering import DisplayOrder
+from fse_codec.bitstream.reader import MAX_STAND_INS
 
 _UNTIMED_BURST = 3  # Pictures that are assumed to go missing together, at most, without a clock.
+_COUNTS_BACK = 0  # A value of modification_of_pic_nums_idc (table 7-7).
 Unit = AccessUnit[SliceHeader]
 
 
@@ -22,11 +24,11 @@ class Losses(NamedTuple):
 
 
 class Numbering:
-    def __init__(self, display: DisplayOrder) -> None:
+    def __init__(self, display: DisplayOrder, buffer: ReferenceBuffer) -> None:
         self.sps: Sps | None = None
         """That of the last picture; None at the start of a stream."""
         self.counts = OrderState()
-        self._display = display
+        self._display, self._buffer = display, buffer
         self._reference_num = 0
         self._after_idr = False
         self._list_length = 0  # Of the last P-picture since an intra picture.
@@ -53,13 +55,17 @@ class Numbering:
             return Losses()
         if header.sps != self.sps:  # Only an IDR picture can bring in other parameters.
             return Losses(True, max(header.frame_num - 1, 0))
-        if header.sps.gaps_allowed and not (unit.after_loss or unit.times_missed):
-            return Losses()
         wrap = 1 << header.sps.frame_num_bits
         gap = (header.frame_num - self._reference_num - 1) % wrap
+        if header.sps.gaps_allowed and not (
+            unit.after_loss or unit.times_missed or _predicts_from_gap(header, gap)
+        ):
+            return Losses()
         if self._lost_idr(unit, gap):
             return Losses(True, (header.frame_num - 1) % wrap)
-        return Losses(False, 0 if self._stands_still(unit) else gap)
+        if self._stands_still(unit):
+            return Losses()
+        return Losses(False, gap)
 
     def _lost_idr(self, unit: Unit, gap: int) -> bool:
         """Whether the counts restarted at an IDR picture that we did not get.
@@ -79,6 +85,9 @@ class Numbering:
     def _frame_number_restarted(self, unit: Unit, gap: int) -> bool:
         """A restart explains the number with fewer lost pictures than a wrap does."""
         header = unit.headers[0]
+        # A made-up IDR picture would destroy the long-term frames, which serve for recovery.
+        if self._buffer.has_long_term and gap <= MAX_STAND_INS:
+            return False
         clock_knows_better = header.sps.poc_type == 2 and unit.times_missed
         return 0 < header.frame_num < gap and not (clock_knows_better or self._stands_still(unit))
 
@@ -150,3 +159,13 @@ class Numbering:
 
     def _goes_back(self, header: SliceHeader) -> bool:
         return self._display.is_past(self.counts.advance(header)[0])
+
+
+def _predicts_from_gap(header: SliceHeader, gap: int) -> bool:
+    """A stream may skip frame numbers on purpose, but never predicts from them (8.2.5.2)."""
+    if not gap or header.kind == "I":
+        return False
+    if not header.reordering[0]:
+        return header.kind == "P"  # Its list begins with the latest number.
+    operation, value = header.reordering[0][0]
+    return operation == _COUNTS_BACK and (value + 1) >> (header.parity is not None) <= gap

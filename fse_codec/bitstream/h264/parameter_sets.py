@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fse_codec.bitstream.bits import BitReader, HeaderError
 from fse_codec.bitstream.nal import unescape
 
 _PROFILES_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244}
 _MAX_MACROBLOCKS_ACROSS = 1024
+_EXTENDED_ASPECT_RATIO = 255
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Sps:
     """Macroblock rows of a frame."""
     frames_only: bool
     mbaff: bool
+    states_reordering: bool = field(compare=False)
+    """Whether it says how many pictures may wait for display."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,39 @@ def _skip_scaling_lists(reader: BitReader, count: int) -> None:
                     break
 
 
+def _has_bitstream_restriction(reader: BitReader) -> bool:
+    """Read on from direct_8x8_inference_flag through the usability information (E.1.1)."""
+    try:
+        reader.flag()
+        for _ in range(4 if reader.flag() else 0):
+            reader.ue()  # Cropping.
+        if not reader.flag():
+            return False
+        if reader.flag() and reader.bits(8) == _EXTENDED_ASPECT_RATIO:
+            reader.bits(32)
+        reader.bits(reader.flag())  # Overscan.
+        if reader.flag() and reader.bits(5) & 1:
+            reader.bits(24)  # Colours.
+        if reader.flag():
+            reader.ue(), reader.ue()  # Chroma location.
+        reader.bits(65 if reader.flag() else 0)  # Timing.
+        has_buffering = [reader.flag() and _skip_buffering(reader) for _ in range(2)]
+        reader.bits(any(has_buffering) + 1)
+        return reader.flag()
+    except HeaderError:  # Some encoders cut it short, which FFmpeg tolerates.
+        return False
+
+
+def _skip_buffering(reader: BitReader) -> bool:
+    """One set of hypothetical reference decoder parameters (E.1.2)."""
+    count = reader.ue(31) + 1
+    reader.bits(8)
+    for _ in range(count):
+        reader.ue(), reader.ue(), reader.flag()
+    reader.bits(20)
+    return True
+
+
 def read_sps(unit: bytes) -> Sps:
     reader = BitReader(unescape(unit[1:1024]))
     profile = reader.bits(24) >> 16
@@ -72,6 +108,7 @@ def read_sps(unit: bytes) -> Sps:
     max_references, gaps_allowed = reader.ue(16), reader.flag()
     columns, rows = (reader.ue(_MAX_MACROBLOCKS_ACROSS) + 1 for _ in range(2))
     frames_only = reader.flag()
+    mbaff = not frames_only and reader.flag()
     return Sps(
         id=sps_id,
         chroma_format=chroma_format,
@@ -86,7 +123,8 @@ def read_sps(unit: bytes) -> Sps:
         columns=columns,
         rows=rows if frames_only else 2 * rows,
         frames_only=frames_only,
-        mbaff=not frames_only and reader.flag(),
+        mbaff=mbaff,
+        states_reordering=_has_bitstream_restriction(reader),
     )
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import replace
 from functools import lru_cache
 
-from fse_codec.bitstream.bits import BitReader
 from fse_codec.bitstream.h264.numbering import Numbering, Unit
 from fse_codec.bitstream.h264.parameter_sets import Pps, Sps, read_pps, read_sps
+from fse_codec.bitstream.h264.recovery import RecoveryPoints
 from fse_codec.bitstream.h264.references import ReferenceBuffer, resets
 from fse_codec.bitstream.h264.slice_header import (
     IDR,
@@ -38,7 +37,7 @@ from fse_codec.bitstream.picture import (
 )
 from fse_codec.bitstream.reader import MAX_STAND_INS
 
-_USER_DATA, _RECOVERY_POINT, _FILM_GRAIN = 5, 6, 19
+_USER_DATA, _FILM_GRAIN = 5, 19  # Types of SEI message.
 _END_OF_SEQUENCE, _END_OF_STREAM, _FILLER = 10, 11, 12
 
 
@@ -56,12 +55,10 @@ class H264Reader(NalReader[SliceHeader]):
         self._parser = SliceParser(self._sequences, self._pictures)
         self._buffer = ReferenceBuffer()
         self._display = DisplayOrder(step=2)
-        self._numbering = Numbering(self._display)
+        self._numbering = Numbering(self._display, self._buffer)
         self._film_grain = False
-        # Recovery points: the frame number at which each completes, and where it began.
-        self._recoveries: deque[tuple[int, int]] = deque(maxlen=8)
-        self._recovered = (0, 0.0)
-        self._earlier_horizon = 0
+        self._recovery = RecoveryPoints()
+        self._first_field: SliceHeader | None = None
 
     def restart(self) -> None:
         super().restart()
@@ -101,6 +98,11 @@ class H264Reader(NalReader[SliceHeader]):
                     self._parameter_sets[SEI, 0] = unit  # FFmpeg mimics old versions' bugs.
         return unit
 
+    def _completes_frame(self, arrival: Unit) -> bool:
+        is_second = self._first_field is not None and _completes(self._first_field, arrival)
+        self._first_field = arrival.headers[0] if arrival.headers and not is_second else None
+        return is_second
+
     def _needs_look_ahead(self, arrival: Unit) -> bool:
         if not arrival.headers:
             return False
@@ -118,6 +120,9 @@ class H264Reader(NalReader[SliceHeader]):
         header = arrival.headers[0]
         lost_idr, lost_count = self._numbering.losses(arrival)
         pictures = self._stand_ins(arrival, lost_idr, lost_count) if lost_idr or lost_count else []
+        if lost_count and not lost_idr:
+            may_hide_idr = 0 < header.frame_num <= lost_count
+            self._buffer.note_loss(arrival.missing(self._serial + 1), may_hide_idr)
         if self._numbering.sps is None and header.kind != "I":
             pictures = self._blank_references(arrival)
         if pictures:  # They need the parameter sets that came with this picture.
@@ -181,25 +186,32 @@ class H264Reader(NalReader[SliceHeader]):
             self._buffer.add_unseen(header, poc, skipped, first.missing(serial))
         if header.is_idr or self._numbering.sps is None:
             self._display.restart(poc)
-            self._recoveries.clear()
+            self._recovery.restart()
         kind = max((h.kind for h in first.headers), key="IPB".index)
         # Counts of type 2 follow the decoding order unevenly, and say nothing about losses.
         follows = sps.poc_type == 2 and self._display.seen
         steps = 1 if first.slices else 1 + skipped  # A long run's first pictures get no stand-in.
+        is_untold = not sps.states_reordering and not follows
+        if is_untold and first.slices and not (skipped or first.after_loss or first.times_missed):
+            self._display.expect(poc)
         order = self._display.place(
             self._display.seen[-1] + steps * self._display.step if follows else poc, kind == "B"
         )
+        self._recovery.note(first, serial, order)
         references: set[Reference] = set()
         for unit in fields:
             for distinct in {id(h): h for h in unit.headers}.values():
                 references |= self._buffer.used_by(distinct, poc)
+            if kind != "I" and (doubt := self._buffer.doubt()):
+                references.add(replace(doubt, before=serial))  # No recovery point ends this.
             _, self._numbering.counts = self._numbering.counts.advance(unit.headers[0])
             if unit.headers[0].is_reference:
                 self._buffer.store(unit.headers[0], serial, poc, second_field=unit is not first)
+        if kind != "I" and (splice := self._recovery.cut_off(order)):
+            references.add(splice)
         parameter_sets = tuple(data for _, data in sorted(self._parameter_sets.items()))
         is_field = header.parity is not None
         is_entry = header.is_idr and sps.frames_only and first.integrity is not Integrity.LOST
-        horizon = self._horizon(first, serial, order)
         loss_before = first.loss_before or fields[-1].loss_before
         picture = CodedPicture(
             tuple(Part(unit.join(), unit.slices, unit.headers[0].parity) for unit in fields),
@@ -207,11 +219,14 @@ class H264Reader(NalReader[SliceHeader]):
             serial,
             kind,
             Position(order, self._display.step, self._display.epoch),
-            Prediction(tuple(references - {serial}), header.is_reference, horizon),
+            Prediction(
+                tuple(references - {serial}), header.is_reference, self._recovery.horizon(order)
+            ),
             replace(first.reception(first.integrity), loss_before=loss_before),
             Coding(
                 _scan(sps, is_field),
                 interlaced=sps.mbaff or is_field,
+                least_delay=self._display.depth if is_untold else 0,
                 uses_cavlc=not header.cabac,
                 film_grain=self._film_grain,
             ),
@@ -224,28 +239,6 @@ class H264Reader(NalReader[SliceHeader]):
             self._display.restart(0, taken=True)
         self._numbering.note(header)
         return picture
-
-    def _horizon(self, unit: Unit, serial: int, order: float) -> int:
-        """Follow recovery points (D.2.8), after which the stream promises correct pictures."""
-        header = unit.headers[0]
-        for sei in (data for data in unit.prefix if data[0] & 31 == SEI):
-            for message, payload in read_sei(sei):
-                if message == _RECOVERY_POINT and (count := _recovery_count(payload, header)) >= 0:
-                    due = (header.frame_num + count) % (1 << header.sps.frame_num_bits)
-                    self._recoveries.append((due, serial))
-        if self._recoveries and self._recoveries[0][0] == header.frame_num and header.is_reference:
-            self._earlier_horizon = self._recovered[0]
-            self._recovered = self._recoveries.popleft()[1], order
-        return self._recovered[0] if order >= self._recovered[1] else self._earlier_horizon
-
-
-def _recovery_count(payload: bytes, header: SliceHeader) -> int:
-    """Frames until the pictures are exact again; negative if that is not promised."""
-    reader = BitReader(payload + b"\xff" * 9)
-    count, exact = reader.ue(1 << 256), reader.flag()
-    if count >= 1 << header.sps.frame_num_bits:
-        return -1
-    return count if exact or (count == 0 and header.kind == "I") else -1
 
 
 def _completes(first: SliceHeader, unit: Unit) -> bool:

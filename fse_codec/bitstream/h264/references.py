@@ -8,6 +8,11 @@ from fse_codec.bitstream.h264.parameter_sets import Sps
 from fse_codec.bitstream.h264.slice_header import Marking, SliceHeader
 from fse_codec.bitstream.picture import Missing, Reference
 
+_LONG_TERM_CHANGES = (
+    Marking.FORGET_LONG_TERM,
+    Marking.SHORT_TO_LONG_TERM,
+    Marking.KEEP_AS_LONG_TERM,
+)
 _NAMES_LONG_TERM = 2  # A value of modification_of_pic_nums_idc (table 7-7).
 
 
@@ -66,6 +71,34 @@ class ReferenceBuffer:
     def __init__(self) -> None:
         self._short: list[_Frame] = []  # Oldest first.
         self._long: dict[int, _Frame] = {}
+        self._moves_long_term = False  # Other pictures than IDR ones change the long-term frames.
+        self._loss: Missing | None = None  # The latest, until the buffer is emptied.
+        self._in_doubt = False
+
+    @property
+    def has_long_term(self) -> bool:
+        return bool(self._long)
+
+    def note_loss(self, loss: Missing, may_hide_idr: bool) -> None:
+        """Reference pictures were lost, and with them their marking.
+
+        If that may have changed the long-term frames, then neither we nor the decoder know any
+        longer which frames the lists should hold.
+        """
+        self._loss = loss
+        self._in_doubt |= may_hide_idr and self.has_long_term
+
+    def doubt(self) -> Missing | None:
+        """The loss since which no reference list can be trusted.
+
+        The doubt ends once every frame that was in the buffer then has been replaced.
+        """
+        if self._loss is None or not (self._in_doubt or self._moves_long_term):
+            return None
+        serials = [frame.serial for frame in (*self._short, *self._long.values())]
+        if all(isinstance(serial, int) and serial >= self._loss.before for serial in serials):
+            self._loss, self._in_doubt = None, False
+        return self._loss
 
     def add_unseen(self, header: SliceHeader, poc: int, count: int, serial: Missing) -> None:
         """Slide in `count` frames that came just before this picture, and were never seen."""
@@ -94,6 +127,7 @@ class ReferenceBuffer:
                     number += value + 1 if operation else -value - 1
                     frame = self._find(number, header.sps)
                 if frame is None:
+                    self._in_doubt |= self._loss is not None and operation == _NAMES_LONG_TERM
                     return everything
                 frames[position:] = [frame, *(f for f in frames[position:] if f is not frame)]
             used.update(frame.serial for frame in frames[:size])
@@ -119,11 +153,13 @@ class ReferenceBuffer:
         """Apply the marking of a reference picture (8.2.5)."""
         if header.is_idr or resets(header):
             self._short, self._long = [], {}
+            self._loss, self._in_doubt = None, False
         current = _Frame(serial, header.frame_num, poc)
         if resets(header):
             current = replace(current, frame_num=0, poc=0)
         is_field, is_short = header.parity is not None, not second_field
         for operation, *values in header.marking or ():
+            self._moves_long_term |= operation in _LONG_TERM_CHANGES and not header.is_idr
             if operation in (Marking.FORGET_SHORT_TERM, Marking.SHORT_TO_LONG_TERM):
                 # A field's number is twice its frame's, plus one for the same parity.
                 frame = self._find(header.frame_num - (values[0] + 1 >> is_field), header.sps)

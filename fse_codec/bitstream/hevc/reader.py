@@ -105,7 +105,10 @@ class HevcReader(NalReader[SliceHeader]):
         """The order counts in the reference set (8.3.2), and whether the picture uses each."""
         poc, wrap = self._poc(header), 1 << header.sps.poc_bits
         wanted = {poc + delta: used for delta, used in header.short_term}
-        for lsb, used in header.long_term:
+        for lsb, used, wraps_ago in header.long_term:
+            if wraps_ago is not None:
+                wanted[poc - poc % wrap - wraps_ago * wrap + lsb] = used
+                continue
             guess = poc - 1 - (poc - 1 - lsb) % wrap
             wanted[next((held for held in self._held if held % wrap == lsb), guess)] = used
         return wanted
@@ -158,7 +161,7 @@ class HevcReader(NalReader[SliceHeader]):
             sorted(missing, key=lambda lost: lost < poc) if self._display.reorders else missing
         ):
             nearest = sorted(self._held, key=lambda held: (held not in wanted, abs(held - lost)))
-            kept = [held for held in nearest[:_MAX_REFERENCES] if abs(held - lost) < 1 << 14]
+            kept = nearest[:_MAX_REFERENCES]
             is_key = lost == max(missing) and self._follows_key_frame(header, wanted)
             stand_in = invent_header(
                 header, CRA if is_key else TRAIL_R, lost, dict.fromkeys(kept, not is_key)

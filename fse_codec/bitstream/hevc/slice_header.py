@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from fse_codec.bitstream.bits import BitReader, HeaderError
 from fse_codec.bitstream.hevc.parameter_sets import (
@@ -32,6 +33,15 @@ def unit_type(unit: bytes) -> int:
     return unit[0] >> 1 if is_base else FOREIGN
 
 
+class LongTerm(NamedTuple):
+    """A long-term picture in the reference set (7.4.7.1)."""
+
+    poc_lsb: int
+    used: bool
+    wraps_ago: int | None
+    """DeltaPocMsbCycleLt; None where the low bits are enough to tell the picture."""
+
+
 @dataclass(frozen=True)
 class SliceHeader:
     sps: Sps
@@ -41,8 +51,7 @@ class SliceHeader:
     kind: Kind
     poc_lsb: int = 0
     short_term: ReferenceSet = ()
-    long_term: tuple[tuple[int, bool], ...] = ()
-    """Pairs of an order count's low bits and whether the picture itself uses it."""
+    long_term: tuple[LongTerm, ...] = ()
     reference_bits: tuple[int, int] = (0, 0)
     """The coded form of both sets, as (value, count)."""
     output: bool = True
@@ -54,6 +63,11 @@ class SliceHeader:
     @property
     def identity(self) -> tuple[int, int]:
         return self.unit_type, self.poc_lsb
+
+    @property
+    def used_references(self) -> int:
+        """NumPicTotalCurr."""
+        return sum(entry[1] for entry in self.short_term + self.long_term)
 
     @property
     def is_entry(self) -> bool:
@@ -109,7 +123,7 @@ def read_slice(
     output = not pps.has_output_flag or reader.flag()
     poc_lsb, begin = 0, reader.position
     short_term: ReferenceSet = ()
-    long_term: tuple[tuple[int, bool], ...] = ()
+    long_term: tuple[LongTerm, ...] = ()
     if kind_of_unit not in (IDR_W_RADL, IDR_N_LP):
         poc_lsb, begin, sets = reader.bits(sps.poc_bits), reader.position, sps.reference_sets
         if not reader.flag():
@@ -153,7 +167,7 @@ def _read_prediction(reader: BitReader, header: SliceHeader, temporal_motion: bo
     lengths = pps.list_lengths[: 1 + is_b]
     if reader.flag():
         lengths = tuple(reader.ue(14) + 1 for _ in lengths)
-    usable = sum(used for _, used in header.short_term + header.long_term)
+    usable = header.used_references
     for length in lengths if pps.has_list_modification and usable > 1 else ():
         reader.bits(length * (usable - 1).bit_length() * reader.flag())
     reader.bits(is_b + pps.has_cabac_init)
@@ -179,14 +193,18 @@ def _read_index(reader: BitReader, count: int) -> int:
     return index
 
 
-def _read_long_term(reader: BitReader, sps: Sps) -> Iterator[tuple[int, bool]]:
+def _read_long_term(reader: BitReader, sps: Sps) -> Iterator[LongTerm]:
     if sps.long_term is None:
         return
     listed = reader.ue(len(sps.long_term)) if sps.long_term else 0
+    wraps = 0
     for index in range(listed + reader.ue(32)):
         if index < listed:
-            yield sps.long_term[_read_index(reader, len(sps.long_term))]
+            lsb, used = sps.long_term[_read_index(reader, len(sps.long_term))]
         else:
-            yield reader.bits(sps.poc_bits), reader.flag()
-        if reader.flag():
-            reader.ue()  # The high bits.
+            lsb, used = reader.bits(sps.poc_bits), reader.flag()
+        if index == listed:  # The differences add up within each of the two lists (7-52).
+            wraps = 0
+        if has_high_bits := reader.flag():
+            wraps += reader.ue()
+        yield LongTerm(lsb, used, wraps if has_high_bits else None)

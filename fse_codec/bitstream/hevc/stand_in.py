@@ -24,11 +24,12 @@ from fse_codec.bitstream.hevc.parameter_sets import (
     tile_scan,
 )
 from fse_codec.bitstream.hevc.slice_data import SliceDataWriter, Vector
-from fse_codec.bitstream.hevc.slice_header import TRAIL_N, SliceHeader
+from fse_codec.bitstream.hevc.slice_header import TRAIL_N, LongTerm, SliceHeader
 from fse_codec.bitstream.nal import escape
 from fse_codec.bitstream.nal_reader import ANNEX_B, AccessUnit
 from fse_codec.bitstream.picture import MotionField, Slice
 
+_FARTHEST = 1 << 14  # Order counts. A short-term reference set cannot reach much further.
 _MAX_VECTOR = 4096  # Quarter pixels.
 _MEDIAN_REACH = 2  # Cells of 8 pixels.
 
@@ -37,25 +38,34 @@ def invent_header(
     like: SliceHeader, unit_type: int, poc: int, references: dict[int, bool]
 ) -> SliceHeader:
     """A header for a picture that keeps the `references` (order count: whether it uses it)."""
-    short_term = sort_references([(other - poc, used) for other, used in references.items()])
+    near = {other: used for other, used in references.items() if abs(other - poc) < _FARTHEST}
+    short_term = sort_references([(other - poc, used) for other, used in near.items()])
+    bits = like.sps.poc_bits
+    # FFmpeg lets a picture change between the two sets, so only distant ones need the long one.
+    long_term = tuple(
+        LongTerm(other % (1 << bits), False, (poc >> bits) - (other >> bits))
+        for other in sorted(references.keys() - near.keys(), reverse=True)
+        if other < poc and like.sps.long_term is not None
+    )
     return replace(
         like,
         unit_type=unit_type,
         temporal_id=0,
-        kind="P" if any(references.values()) else "I",
+        kind="P" if any(near.values()) else "I",
         poc_lsb=poc % (1 << like.sps.poc_bits),
         short_term=short_term,
-        long_term=(),
-        reference_bits=_write_references(like.sps, short_term),
+        long_term=long_term,
+        reference_bits=_write_references(like.sps, short_term, long_term),
         output=True,
     )
 
 
-def _write_references(sps: Sps, short_term: ReferenceSet) -> tuple[int, int]:
+def _write_references(
+    sps: Sps, short_term: ReferenceSet, long_term: tuple[LongTerm, ...]
+) -> tuple[int, int]:
     writer = BitWriter()
-    writer.bits(
-        0, 2 if sps.reference_sets else 1
-    )  # Neither listed in, nor predicted from, the SPS.
+    # The set is neither listed in, nor predicted from, the SPS (7.3.7).
+    writer.bits(0, 2 if sps.reference_sets else 1)
     sides = [[(abs(d), used) for d, used in short_term if d * sign > 0] for sign in (-1, 1)]
     for side in sides:
         writer.ue(len(side))
@@ -64,8 +74,16 @@ def _write_references(sps: Sps, short_term: ReferenceSet) -> tuple[int, int]:
             writer.ue(distance - nearer - 1)
             writer.flag(used)
     if sps.long_term is not None:
-        for _ in range(2 if sps.long_term else 1):
-            writer.ue(0)
+        if sps.long_term:
+            writer.ue(0)  # None of those that the SPS lists.
+        writer.ue(len(long_term))
+        wraps = 0
+        for lsb, used, wraps_ago in long_term:
+            writer.bits(lsb, sps.poc_bits)
+            writer.flag(used)
+            writer.flag(1)
+            writer.ue((wraps_ago or 0) - wraps)
+            wraps = wraps_ago or 0
     return writer.value, writer.size
 
 
@@ -89,7 +107,7 @@ def _write_header(header: SliceHeader, address: int, predicted: bool) -> bytes:
     if predicted:
         writer.flag(1)
         writer.ue(0)  # One reference.
-        usable = sum(used for _, used in header.short_term + header.long_term)
+        usable = header.used_references
         writer.bits(0, pps.has_list_modification and usable > 1)
         writer.bits(0, pps.has_cabac_init)
         if pps.weighted_p:

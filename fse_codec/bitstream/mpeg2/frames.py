@@ -40,6 +40,8 @@ class Frame(Arrival):
     slices: list[Slice] = field(default_factory=list)
     opens_group: bool = False
     closed_group: bool = False
+    broken_link: bool = False
+    """An edit has removed the anchor before its group (6.3.8)."""
     fields: int = 0
     interlaced: bool = False
 
@@ -100,10 +102,9 @@ class FrameParser:
         frame = Frame(
             self._sequence, count, _KINDS[unit[2] >> 3 & 7], [*self._loose, unit], stamp=stamp
         )
-        frame.opens_group, frame.closed_group = (
-            bool(group),
-            len(group) > 4 and bool(group[4] & 0x40),
-        )
+        flags = group[4] if len(group) > 4 else 0
+        frame.opens_group = bool(group)
+        frame.closed_group, frame.broken_link = bool(flags & 0x40), bool(flags & 0x20)
         frame.loss_before, self.pending_loss = self.pending_loss, None
         self._current = frame
         self._loose.clear()

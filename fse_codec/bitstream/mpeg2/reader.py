@@ -13,6 +13,7 @@ from fse_codec.bitstream.picture import (
     CodedPicture,
     Coding,
     Integrity,
+    Missing,
     Part,
     Position,
     Prediction,
@@ -20,6 +21,7 @@ from fse_codec.bitstream.picture import (
     Scan,
 )
 from fse_codec.bitstream.reader import MAX_STAND_INS, Reader
+from fse_codec.picture import Cause
 
 
 class Mpeg2Reader(Reader[Frame]):
@@ -96,6 +98,8 @@ class Mpeg2Reader(Reader[Frame]):
             # More went missing than the B-pictures between two anchors.
             missing = arrival.missing(self._serial + 1)
             self._anchors = missing, missing
+        if arrival.broken_link:
+            self._anchors = self._anchors[0], Missing(self._serial + 1, Cause.MISSING_START)
         return [*stand_ins, self._admit(arrival)]
 
     def _lost_tail(self, frame: Frame) -> list[int]:

@@ -64,6 +64,11 @@ class H264Backend(Backend):
             return (self._stale,)
         return ()
 
+    def decode(self, attempt: Attempt, part: Part, preamble: bytes) -> None:
+        context = self.tap.context
+        context.reorder_depth = max(context.reorder_depth, attempt.picture.coding.least_delay)
+        super().decode(attempt, part, preamble)
+
     def complained(self, buffer: Buffer) -> bool:
         return buffer.is_flagged_corrupt()
 
@@ -84,8 +89,7 @@ class H264Backend(Backend):
         if attempt.buffer is None:
             return
         if altered and attempt.picture.coding.film_grain and (shown := attempt.buffers[-1]):
-            for source, target in zip(attempt.buffer.planes, shown.planes, strict=True):
-                target[:] = source
+            shown.fill_from(attempt.buffer)
         if self._look_ahead:
             self._look_ahead.note(attempt.picture)
 

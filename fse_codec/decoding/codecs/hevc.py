@@ -22,7 +22,7 @@ from fse_codec.decoding.detection.variants import HIGH_TAIL, Outcome, TapSource,
 from fse_codec.decoding.in_loop import Hints, Repair, copy_cells
 from fse_codec.decoding.propagation import Propagation
 from fse_codec.ffmpeg.buffers import Buffer
-from fse_codec.ffmpeg.tap import Tap
+from fse_codec.ffmpeg.tap import Result, Tap
 
 _SHORTEST_SUBSTREAM = 16  # Bytes. A decoder may rightly do without a shorter one.
 
@@ -81,13 +81,18 @@ class HevcBackend(Backend):
         if variants.buffer and planes.matches(
             target := self.planes(variants.buffer, attempt.picture)
         ):
-            attempt.buffer, attempt.frames = variants.buffer, variants.frames
+            attempt.buffer, attempt.frames = variants.buffer, variants.result.frames
+            attempt.buffers += variants.result.buffers
             if repair:
                 # After garbage, the loop filters have now run twice over its neighbours.
                 cells = repair.blocks.repeat(2, 0).repeat(2, 1) | variants.tried
                 copy_cells(planes, target, cells)
 
     def finish(self, attempt: Attempt, damaged: bool, altered: bool) -> None:
+        # With film grain, FFmpeg shows a copy that it made before the repair.
+        copy = attempt.buffers[-1] if altered and attempt.buffers else None
+        if copy and attempt.buffer and attempt.frames and copy.holds(attempt.frames[-1]):
+            copy.fill_from(attempt.buffer)
         if altered and _borrows_motion(attempt.picture):  # Drift that left no trace has died out.
             self._wrong_motion.add(attempt.picture, attempt.picture.reception.causes * damaged)
 
@@ -133,8 +138,7 @@ class _OverreadCheck:
 def _differ(one: Buffer | None, other: Buffer | None) -> bool:
     if one is None or other is None:
         return one is not other
-    shapes = [[plane.shape for plane in buffer.planes] for buffer in (one, other)]
-    return shapes[0] != shapes[1] or bool(one.differences(other, 0, one.height).any())
+    return not one.equals(other)
 
 
 class _InPlaceVariants(Variants):
@@ -148,9 +152,12 @@ class _InPlaceVariants(Variants):
         self.tried = False
         self.holds_picture = True
         """Whether the decoder holds the picture as it arrived, or a variant that equals it."""
-        self.buffer: Buffer | None = None
-        self.frames: list[av.VideoFrame] = []
-        """What the latest variant was decoded into."""
+        self.result = Result([], [], False)
+        """That of the latest variant."""
+
+    @property
+    def buffer(self) -> Buffer | None:
+        return self.result.first_buffer
 
     def run(self, index: int, data: bytes) -> Outcome:
         slices = [*self._slices[:index], Slice(data, self._slices[index].start)]
@@ -193,5 +200,5 @@ class _InPlaceVariants(Variants):
     def _decode(self, data: bytes) -> None:
         for throwaway in self._rewriter.reset():
             self._tap.decode(self._codec.packet(throwaway))
-        result = self._tap.decode(self._codec.packet(data, self._picture.stamp), self._marks.write)
-        self.frames, self.buffer = result.frames, result.first_buffer
+        packet = self._codec.packet(data, self._picture.stamp)
+        self.result = self._tap.decode(packet, self._marks.write)
