@@ -3,10 +3,9 @@
 import json
 import re
 from pathlib import Path
+from typing import Literal
 
 import click
-
-DEFAULT_QPS = (22, 27, 32, 37)
 
 
 def _parse_frames(ctx: click.Context, param: click.Parameter, text: str) -> slice:
@@ -33,7 +32,11 @@ def _parse_size(
 @click.command("intra")
 @click.argument("source", metavar="IN")
 @click.option(
-    "--block", type=click.Choice([4, 8, 16, 32]), default=8, show_default=True, help="Block size."
+    "--block",
+    type=click.Choice([4, 8, 16, 32, "auto"]),
+    default=8,
+    show_default=True,
+    help="Block size. With auto, the closed loop chooses a quadtree from 32 down to 4.",
 )
 @click.option(
     "--frames",
@@ -57,6 +60,11 @@ def _parse_size(
     show_default=True,
     help="The modes that FOFSE joins in the closed loop and the pictures.",
 )
+@click.option(
+    "--predictor",
+    metavar="FILE.py:FUNCTION",
+    help="Measure this function in FOFSE's place. MODULE:FUNCTION works too.",
+)
 @click.option("--raw-size", metavar="WxH", callback=_parse_size, help="Read IN as raw YUV.")
 @click.option(
     "--pixel-format", metavar="NAME", help="Of raw YUV, such as yuv420p10le.  [default: yuv420p]"
@@ -75,41 +83,69 @@ def _parse_size(
     metavar="FOLDER",
     help="Draw the first frame's predictions, residuals and modes, and the curves.",
 )
+@click.option(
+    "--streams",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="Keep the closed loop's bitstreams.",
+)
+@click.option(
+    "--decode",
+    "decoded",
+    type=click.Path(path_type=Path),
+    metavar="OUT.png",
+    help="Measure nothing: IN is such a bitstream, to be decoded.",
+)
 @click.option("-y", "--overwrite", is_flag=True, help="Overwrite existing outputs.")
 def command(
     source: str,
-    block: int,
+    block: int | Literal["auto"],
     frames: slice,
     closed_loop: bool,
     qps: tuple[int, ...],
     anchor: str,
+    predictor: str | None,
     raw_size: tuple[int, int] | None,
     pixel_format: str | None,
     as_json: bool,
     csv_path: Path | None,
     pictures: Path | None,
+    streams: Path | None,
+    decoded: Path | None,
     overwrite: bool,
 ) -> None:
     """Measure FOFSE as an intra predictor against the H.264 and HEVC modes.
 
     IN is an image, a video, a y4m file or raw YUV; its luma is measured. The closed loop
-    estimates the rate and writes no bitstream.
+    codes real bitstreams: with the standard modes, with FOFSE added, and with a placebo added.
     """
     if pixel_format and not raw_size:
         raise click.UsageError("--pixel-format describes raw input and needs --raw-size")
+    if streams and not (closed_loop or qps):
+        raise click.UsageError("--streams needs --closed-loop or --qp")
+    if decoded and any((closed_loop, qps, raw_size, as_json, csv_path, pictures)):
+        raise click.UsageError("--decode measures nothing, and takes only --predictor and -y")
 
-    from fse_codec.evaluation.intra_study.analysis import Settings
     from fse_codec.evaluation.intra_study.frames import RawFormat
+    from fse_codec.evaluation.intra_study.loading import load_predictor
+    from fse_codec.evaluation.intra_study.settings import DEFAULT_QPS, Settings
+    from fse_codec.evaluation.intra_study.streams import decode_file
     from fse_codec.evaluation.intra_study.study import run_study
     from fse_codec.evaluation.intra_study.table import format_table
 
+    function = load_predictor(predictor) if predictor else None
+    if decoded:
+        decode_file(Path(source), decoded, function, overwrite)
+        return
+    qps = tuple(sorted(set(qps))) or (DEFAULT_QPS if closed_loop else ())
     report = run_study(
         source,
-        Settings(block, anchor, tuple(sorted(set(qps))) or (DEFAULT_QPS if closed_loop else ())),
+        Settings(block, anchor, qps, function),
         frames=frames,
         raw=RawFormat(*raw_size, pixel_format or "yuv420p") if raw_size else None,
         csv_path=csv_path,
         picture_folder=pictures,
+        stream_folder=streams,
         overwrite=overwrite,
     )
     click.echo(json.dumps(report, indent=1, allow_nan=False) if as_json else format_table(report))

@@ -30,6 +30,9 @@ class Blocks:
     def __getitem__(self, index: slice | np.ndarray) -> Blocks:
         return Blocks(self.ys[index], self.xs[index], self.size)
 
+    def corners(self) -> list[tuple[int, int]]:
+        return list(zip(self.ys.tolist(), self.xs.tolist(), strict=True))
+
     def sample(self, plane: np.ndarray, dy: np.ndarray, dx: np.ndarray) -> np.ndarray:
         """The pixels at offsets (dy, dx) from each block; beyond the border, the nearest one."""
         ys, xs = self._positions(dy, dx)
@@ -61,16 +64,6 @@ class Blocks:
         step = 128**2 // self.size**2
         for start in range(0, len(self), step):
             yield self[start : start + step]
-
-    def wavefronts(self, reach: int) -> Iterator[Blocks]:
-        """Batches that depend on earlier batches only.
-
-        `reach` is how far prediction looks past a block's right edge, in pixels.
-        """
-        lag = 1 + -(-reach // self.size)
-        front = (self.xs + lag * self.ys) // self.size
-        for number in np.unique(front):
-            yield self[front == number]
 
     def _positions(self, dy: np.ndarray, dx: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.add.outer(self.ys, dy), np.add.outer(self.xs, dx)

@@ -4,36 +4,55 @@ from functools import cache
 
 import numpy as np
 
-from fse_codec.intra.references import References, sides, smooth
+from fse_codec.intra.references import References
 
 VERTICAL, HORIZONTAL, DC = 0, 1, 2
 PLANE = 3  # 16x16 only
 DOWN_LEFT, DOWN_RIGHT, VERTICAL_RIGHT, HORIZONTAL_DOWN, VERTICAL_LEFT, HORIZONTAL_UP = range(3, 9)
 MODE_COUNTS = {4: 9, 8: 9, 16: 4}
 
+_DIRECTIONS = {
+    VERTICAL: (1, 0),
+    HORIZONTAL: (0, 1),
+    DOWN_LEFT: (1, -1),
+    DOWN_RIGHT: (1, 1),
+    VERTICAL_RIGHT: (2, 1),
+    HORIZONTAL_DOWN: (1, 2),
+    VERTICAL_LEFT: (2, -1),
+    HORIZONTAL_UP: (-1, 2),
+}
 
-def predict(references: References) -> tuple[np.ndarray, np.ndarray]:
-    """Predictions (n, modes, size, size), and which modes have their neighbours (n, modes)."""
+
+def predict_modes(references: References) -> np.ndarray:
+    """One block's predictions (modes, size, size), also of the modes that are not allowed."""
     size, line = references.size, references.line
     if size == 8:
-        line = smooth(np.pad(line, ((0, 0), (1, 1)), mode="edge"))
-    left, top = (side[:, 1 : size + 1] for side in sides(line))
-    predictions = np.empty((len(line), MODE_COUNTS[size], size, size), np.int32)
-    predictions[:, VERTICAL] = top[:, None, :]
-    predictions[:, HORIZONTAL] = left[:, :, None]
-    predictions[:, DC] = _dc(left, top, references)[:, None, None]
-
-    has_left, has_top = references.has_left, references.has_top
-    has_both = has_left & has_top
-    allowed = [has_top, has_left, np.ones_like(has_top)]
+        line = np.concatenate([line[:1], line, line[-1:]])
+        line = (line[:-2] + 2 * line[1:-1] + line[2:] + 2) >> 2
+    left, top = line[2 * size :: -1], line[2 * size :]
+    predictions = np.empty((MODE_COUNTS[size], size, size), np.int32)
+    predictions[VERTICAL] = top[1 : size + 1]
+    predictions[HORIZONTAL] = left[1 : size + 1, None]
+    predictions[DC] = _dc(left[1 : size + 1], top[1 : size + 1], references)
     if size == 16:
-        predictions[:, PLANE] = _plane(line).clip(0, (1 << references.bit_depth) - 1)
-        allowed += [has_both]
+        predictions[PLANE] = _plane(left, top).clip(0, (1 << references.bit_depth) - 1)
     else:
-        before, centre, after = (line.take(tap, axis=1) for tap in _diagonal_taps(size))
-        predictions[:, DOWN_LEFT:] = (before + 2 * centre + after + 2) >> 2
-        allowed += [has_top, has_both, has_both, has_both, has_top, has_left]
-    return predictions, np.stack(allowed, axis=1)
+        before, centre, after = line.take(_diagonal_taps(size))
+        predictions[DOWN_LEFT:] = (before + 2 * centre + after + 2) >> 2
+    return predictions
+
+
+def allowed_modes(size: int, has_left: bool, has_top: bool) -> list[bool]:
+    """Which modes have the neighbours that they predict from."""
+    has_both = has_left and has_top
+    if size == 16:
+        return [has_top, has_left, True, has_both]
+    return [has_top, has_left, True, has_top, has_both, has_both, has_both, has_top, has_left]
+
+
+def direction(size: int, mode: int) -> tuple[int, int]:
+    """A step (dy, dx) along which the mode's prediction is constant; (0, 0) if there is none."""
+    return (0, 0) if mode == DC or (size, mode) == (16, PLANE) else _DIRECTIONS[mode]
 
 
 def probable_modes(left: int | None, above: int | None) -> tuple[int, ...]:
@@ -41,22 +60,16 @@ def probable_modes(left: int | None, above: int | None) -> tuple[int, ...]:
     return (DC if left is None or above is None else min(left, above),)
 
 
-def _dc(left: np.ndarray, top: np.ndarray, references: References) -> np.ndarray:
+def _dc(left: np.ndarray, top: np.ndarray, references: References) -> int:
     # A missing side is replaced by the other. With neither, the line is already mid-grey.
-    left_sum, top_sum = left.sum(axis=1), top.sum(axis=1)
-    total = np.where(references.has_left, left_sum, top_sum)
-    total += np.where(references.has_top, top_sum, left_sum)
-    return (total + references.size) // (2 * references.size)
+    sides = (left if references.has_left else top) + (top if references.has_top else left)
+    return (int(sides.sum()) + references.size) // (2 * references.size)
 
 
-def _plane(line: np.ndarray) -> np.ndarray:
-    left, top = sides(line)
-    down, across = (
-        (5 * (side[:, :17] @ np.arange(-8, 9))[:, None, None] + 32) >> 6 for side in (left, top)
-    )
-    centre = 16 * (left[:, 16] + top[:, 16])[:, None, None]
+def _plane(left: np.ndarray, top: np.ndarray) -> np.ndarray:
+    down, across = ((5 * (side[:17] @ np.arange(-8, 9)) + 32) >> 6 for side in (left, top))
     y, x = np.ogrid[-7:9, -7:9]
-    return (centre + across * x + down * y + 16) >> 5
+    return (16 * (left[16] + top[16]) + across * x + down * y + 16) >> 5
 
 
 @cache

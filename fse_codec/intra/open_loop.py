@@ -8,8 +8,9 @@ import numpy as np
 from fse_codec.extrapolation.jit import run_parallel
 from fse_codec.intra import fofse, hevc
 from fse_codec.intra.blocks import Blocks
+from fse_codec.intra.function import CausalCaller, Predictor
 from fse_codec.intra.measures import satd, sse
-from fse_codec.intra.references import gather_references
+from fse_codec.intra.references import Canvas, gather_references
 from fse_codec.intra.standards import standards_at
 
 
@@ -30,26 +31,35 @@ def predict_plane(
     plane: np.ndarray,
     size: int,
     bit_depth: int,
-    advance: Callable[[int], object] = lambda blocks: None,
+    advance: Callable[[int], object] = lambda pixels: None,
+    function: Predictor | None = None,
 ) -> dict[str, PredictedPlane]:
     """Results for "dc", "fofse", and each standard's best mode, as "hevc" and "hevc+fofse".
 
-    The best mode is the one of least squared error. FOFSE loses ties.
+    The best mode is the one of least squared error. FOFSE loses ties. A `function` takes its place.
     """
     names = ["dc", "fofse", *(s + extra for s in standards_at(size) for extra in ("", "+fofse"))]
     pictures = {name: np.empty_like(plane) for name in names}
+    canvas = Canvas.holding(plane, size, bit_depth)
+    call = CausalCaller(function) if function else None
 
     def measure(blocks: Blocks) -> dict[str, tuple[np.ndarray, ...]]:
         original, inside = blocks.read(plane)
         measures: dict[str, tuple[np.ndarray, ...]] = {}
-        for name, prediction, modes in _predictors(plane, blocks, bit_depth):
+        if call:
+            extra = np.array([call(canvas, y, x, size) for y, x in blocks.corners()])
+        else:
+            extra = fofse.predict(plane, blocks, bit_depth)
+        for name, prediction, modes in _predictors(canvas, blocks, original, inside, extra):
             residual = (original - prediction) * inside
             blocks.write(pictures[name], prediction)
             measures[name] = modes, sse(residual), satd(residual)
-        advance(len(blocks))
+        advance(int(inside.sum()))
         return measures
 
-    parts = run_parallel(measure, Blocks.covering(plane.shape, size).batches())
+    batches = Blocks.covering(plane.shape, size).batches()
+    # A user's function is called in coding order, and from one thread.
+    parts = list(map(measure, batches)) if call else run_parallel(measure, batches)
     return {
         name: PredictedPlane(pictures[name], *np.hstack([part[name] for part in parts]))
         for name in names
@@ -57,13 +67,15 @@ def predict_plane(
 
 
 def _predictors(
-    plane: np.ndarray, blocks: Blocks, bit_depth: int
+    canvas: Canvas,
+    blocks: Blocks,
+    original: np.ndarray,
+    inside: np.ndarray,
+    extrapolated: np.ndarray,
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    original, inside = blocks.read(plane)
-    references = gather_references(plane, blocks, bit_depth)
+    references = [gather_references(canvas, y, x, blocks.size) for y, x in blocks.corners()]
     standards = standards_at(blocks.size)
     candidates = {name: standard.predict(references) for name, standard in standards.items()}
-    extrapolated = fofse.predict(plane, blocks, bit_depth)
     fofse_errors = sse((original - extrapolated) * inside)
 
     only_mode = np.zeros(len(blocks), int)

@@ -1,12 +1,13 @@
 import csv
 import json
+import re
 import sys
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from PIL import Image
-from shared_data import DATA, SAMPLES, needs_data
+from shared_data import DATA, ROOT, SAMPLES, needs_data
 
 from fse_codec.cli import main
 
@@ -50,9 +51,10 @@ def test_closed_loop_figures_of_the_sample_clip():
     closed_loop = result["clip"]["closed_loop"]
     anchor = closed_loop["curves"]["hevc"]
     assert [point["qp"] for point in anchor] == [22, 27, 32, 37]
-    assert anchor[1]["bits_per_pixel"] == pytest.approx(0.8086, rel=0.01)
-    assert anchor[1]["psnr_db"] == pytest.approx(37.96, abs=0.05)
-    assert closed_loop["bd_rate_percent"] == pytest.approx(-0.67, abs=0.4)
+    assert anchor[1]["bits_per_pixel"] == pytest.approx(0.7762, rel=0.01)
+    assert anchor[1]["psnr_db"] == pytest.approx(38.07, abs=0.05)
+    assert closed_loop["bd_rate_percent"] == pytest.approx(-2.51, abs=0.4)
+    assert closed_loop["placebo_bd_rate_percent"] == pytest.approx(-1.16, abs=0.4)
 
 
 @needs_data
@@ -62,8 +64,9 @@ def test_fofse_earns_its_place_on_the_standard_images():
     assert np.mean([image["hevc+fofse"]["energy_removed"] for image in images.values()]) >= 0.07
 
 
-def test_csv_adds_up_to_the_report(image, tmp_path):
-    result = report(image, "--qp", 30, "--csv", tmp_path / "blocks.csv")
+@pytest.mark.parametrize("block", [8, "auto"])
+def test_csv_adds_up_to_the_report(image, tmp_path, block):
+    result = report(image, "--block", block, "--qp", 30, "--csv", tmp_path / "blocks.csv")
     rows = list(csv.DictReader((tmp_path / "blocks.csv").read_text().splitlines()))
     clip = result["clip"]
     assert (result["version"], len(rows)) == (1, 6 * 9)
@@ -76,13 +79,71 @@ def test_csv_adds_up_to_the_report(image, tmp_path):
     assert bits == pytest.approx(clip["closed_loop"]["curves"]["hevc"][0]["bits"], abs=0.5)
 
 
+def test_the_rate_is_the_size_of_a_stream_that_decodes(image, tmp_path):
+    result = report(image, "--block", "auto", "--closed-loop", "--streams", tmp_path / "streams")
+    assert (result["block_size"], result["partition"], result["predictor"]) == (8, "quadtree", None)
+    loop = result["clip"]["closed_loop"]
+    assert list(loop["curves"]) == ["hevc", "hevc+fofse"]
+    assert loop["bd_rate_percent"] < loop["placebo_bd_rate_percent"]
+    for coder, curve in (loop["curves"] | {"hevc+placebo": loop["placebo_curve"]}).items():
+        for point in curve:
+            stream = tmp_path / "streams" / f"frame0-qp{point['qp']}-{coder}.fsei"
+            assert point["bits"] == 8 * point["stream_bytes"] == 8 * stream.stat().st_size
+            assert run(stream, "--decode", tmp_path / "out.png", "-y").exit_code == 0
+            error = np.array(Image.open(tmp_path / "out.png"), int) - np.array(Image.open(image))
+            assert 10 * np.log10(255**2 / np.mean(error**2)) == pytest.approx(point["psnr_db"])
+
+
+def test_ten_bits_decode_to_their_own_values(tmp_path):
+    np.full((9, 11), 900, "<u2").tofile(tmp_path / "a.yuv")
+    raw = "--raw-size", "11x9", "--pixel-format", "gray10le"
+    report(tmp_path / "a.yuv", *raw, "--qp", 0, "--streams", tmp_path)
+    run(tmp_path / "frame0-qp0-hevc.fsei", "--decode", tmp_path / "out.png")
+    assert np.array(Image.open(tmp_path / "out.png")).tolist() == [[900] * 11] * 9
+
+
+def test_what_cannot_be_decoded(image, tmp_path):
+    report(image, "--qp", 30, "--streams", tmp_path)
+    stream, cut, out = tmp_path / "frame0-qp30-hevc.fsei", tmp_path / "cut", tmp_path / "out.png"
+    cut.write_bytes(stream.read_bytes()[:-9])
+    for arguments, message in [
+        ((cut, "--decode", out), "cut: the stream is cut short"),
+        ((image, "--decode", out), "not a stream"),
+        ((tmp_path / "absent", "--decode", out), "no such file"),
+        ((stream, "--decode", tmp_path / "out.jpg"), "should end in .png"),
+        ((stream, "--decode", image), "already exists"),
+        ((stream,), "decode it with --decode"),
+        ((image, "--qp", 30, "--streams", tmp_path), "already exists"),
+    ]:
+        result = run(*arguments)
+        assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
+    assert not out.exists()
+
+
+def test_the_manuals_own_predictor(image, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (example,) = re.findall(
+        r"```python\n(# mine.py.*?)```", (ROOT / "docs/intra.md").read_text(), re.S
+    )
+    (tmp_path / "mine.py").write_text(example)
+    own = "--predictor", f"{tmp_path / 'mine.py'}:gradient"
+    result = run(image, "--block", "auto", "--qp", 30, "--streams", tmp_path, *own)
+    assert "HEVC + gradient" in result.stdout
+    assert "FOFSE" not in result.stdout
+    decode = tmp_path / "frame0-qp30-hevc+fofse.fsei", "--decode", tmp_path / "out.png"
+    assert "--predictor" in run(*decode).stderr
+    assert run(*decode, *own).exit_code == 0
+    (tmp_path / "broken.py").write_text("def f(:")
+    assert "SyntaxError" in run(image, "--predictor", f"{tmp_path / 'broken.py'}:f").stderr
+
+
 def test_table_and_pictures(image, tmp_path):
     result = run(image, "--closed-loop", "--anchor", "h264", "--pictures", tmp_path / "out")
     assert "H.264 + FOFSE" in result.stdout
-    assert "the rate is an estimate, and no bitstream is written" in result.stdout
+    assert "BD-rate of adding the placebo: " in result.stdout
     assert "BD-rate of adding FOFSE: -" in result.stdout
     pictures = {path.stem: np.array(Image.open(path), int) for path in (tmp_path / "out").iterdir()}
-    assert {"modes", "rate-distortion"} < set(pictures)
+    assert {"modes", "rate-distortion", "partition"} < set(pictures)
     for name in ("fofse", "h264"):
         residual = np.array(Image.open(image)) - pictures[f"prediction-{name}"]
         assert np.array_equal(pictures[f"residual-{name}"], (128 + 2 * residual).clip(0, 255))
@@ -122,6 +183,13 @@ def test_pictures_ask_for_the_plots_extra(image, tmp_path, monkeypatch):
         (["--raw-size", "cif"], "WxH"),
         (["--pixel-format", "gray"], "needs --raw-size"),
         (["--block", "32", "--anchor", "h264"], "H.264 has no 32x32 modes"),
+        (["--block", "auto", "--anchor", "h264"], "H.264 has no quadtree"),
+        (["--streams", "out"], "needs --closed-loop"),
+        (["--decode", "out.png", "--json"], "measures nothing"),
+        (["--predictor", "mine.py"], "FILE.py:FUNCTION"),
+        (["--predictor", "absent.py:f"], "no such file"),
+        (["--predictor", "absent_module:f"], "cannot load absent_module"),
+        (["--predictor", "fse_codec.intra:f"], "has no function f"),
     ],
 )
 def test_bad_options(image, arguments, message):

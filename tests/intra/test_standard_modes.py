@@ -4,21 +4,20 @@ import numpy as np
 import pytest
 
 from fse_codec.intra import h264, hevc
-from fse_codec.intra.blocks import Blocks
-from fse_codec.intra.references import References, gather_references
+from fse_codec.intra.references import Canvas, References, gather_references
+from fse_codec.intra.standards import standards_at
 
 TOP, LEFT, CORNER = [10, 20, 40, 80, 90, 100, 130, 200], [30, 50, 60, 110], 16
 
 
 def predict(standard, top, left, corner, bit_depth=8):
     """All modes of one block. The samples below left repeat the last one, as in raster order."""
-    line = np.array([[left[-1]] * len(left) + list(left)[::-1] + [corner, *top]], np.int32)
-    present = np.array([True])
-    return standard.predict(References(line, present, present, bit_depth))[0][0]
+    line = np.array([left[-1]] * len(left) + list(left)[::-1] + [corner, *top], np.int32)
+    return standard.predict_modes(References(line, True, True, bit_depth))
 
 
 def references_at(plane, y, x, size, bit_depth=8):
-    return gather_references(plane, Blocks(np.array([y]), np.array([x]), size), bit_depth)
+    return gather_references(Canvas.holding(plane, size, bit_depth), y, x, size)
 
 
 H264_4X4 = {
@@ -68,7 +67,7 @@ def test_h264_8x8_filters_its_references():
 def test_h264_16x16_plane_continues_a_ramp():
     y, x = np.indices((32, 48))
     ramp = 20 + 2 * x + 3 * y
-    modes = h264.predict(references_at(ramp, 16, 16, 16))[0][0]
+    modes = h264.predict_modes(references_at(ramp, 16, 16, 16))
     assert np.array_equal(modes[h264.PLANE], ramp[16:, 16:32])
     assert (modes[h264.DC] == 116).all()  # The top averages 112 and the left 120.5.
 
@@ -78,7 +77,8 @@ def test_h264_16x16_plane_continues_a_ramp():
     [(0, 0, [2], 512), (0, 4, [1, 2, 8], 15), (4, 0, [0, 2, 3, 7], 26), (4, 4, range(9), 38)],
 )
 def test_h264_at_the_border(y, x, allowed, dc):
-    modes, usable = h264.predict(references_at(np.arange(64).reshape(8, 8), y, x, 4, bit_depth=10))
+    references = references_at(np.arange(64).reshape(8, 8), y, x, 4, bit_depth=10)
+    modes, usable = standards_at(4)["h264"].predict([references])
     assert np.flatnonzero(usable[0]).tolist() == list(allowed)
     assert (modes[0, h264.DC] == dc).all()
 
@@ -93,7 +93,18 @@ def test_h264_at_the_border(y, x, allowed, dc):
     ],
 )
 def test_missing_references_are_substituted(y, x, line):
-    assert references_at(np.arange(64).reshape(8, 8), y, x, 4).line[0].tolist() == line
+    assert references_at(np.arange(64).reshape(8, 8), y, x, 4).line.tolist() == line
+
+
+@pytest.mark.parametrize(
+    ("y", "x", "below_left", "above_right"),
+    [(4, 4, False, False), (0, 8, True, False), (4, 8, False, True), (8, 8, True, True)],
+)
+def test_a_quadtree_has_the_references_that_z_order_gives(y, x, below_left, above_right):
+    plane = np.arange(256).reshape(16, 16)
+    line = gather_references(Canvas.holding(plane, 16, 8), y, x, 4).line
+    assert (line[0] == plane[y + 7, x - 1]) == below_left
+    assert (line[-1] == plane[y - 1, x + 7]) == above_right
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,8 @@ from typing import TextIO
 import numpy as np
 
 from fse_codec.evaluation.intra_study.analysis import Analysis
+from fse_codec.intra.coder.encoder import CodedPlane
+from fse_codec.intra.coder.site import Use
 from fse_codec.intra.measures import decibels
 from fse_codec.intra.standards import standards_at
 
@@ -41,7 +43,26 @@ def _columns(frame: Analysis) -> dict[str, np.ndarray]:
         columns[f"{name}_satd"] = predicted.satd
         columns[f"{name}_gain_db"] = np.array(["" if g is None else f"{g:.2f}" for g in gains])
     for (coder, qp), coded in frame.coded.items():
-        columns[f"qp{qp}_{coder}_mode"] = named(coded.modes, coder)
-        columns[f"qp{qp}_{coder}_bits"] = (coded.mode_bits + coded.level_bits).round(2)
-        columns[f"qp{qp}_{coder}_sse"] = coded.sse
+        leaves, bits = _on_grid(coded, frame)
+        extra = coder.partition("+")[2]
+        modes = np.where(leaves["use"] == Use.NONE, leaves["mode"].astype(str), extra)
+        columns[f"qp{qp}_{coder}_mode"] = modes
+        columns[f"qp{qp}_{coder}_bits"] = bits.round(2)
+        columns[f"qp{qp}_{coder}_sse"] = frame.coding_errors((coder, qp))
+        columns[f"qp{qp}_{coder}_size"] = leaves["size"]
     return columns
+
+
+def _on_grid(coded: CodedPlane, frame: Analysis) -> tuple[np.ndarray, np.ndarray]:
+    """For each of the frame's blocks, the leaf at its top left, and its part of the stream.
+
+    A leaf's bits are spread over its pixels, and those of the header over the whole picture.
+    """
+    owners = coded.owners()
+    bits = coded.leaves["mode_bits"] + coded.leaves["level_bits"]
+    per_pixel = (bits / np.bincount(owners.ravel()))[owners]
+    per_pixel += (8 * len(coded.stream) - bits.sum()) / owners.size
+    blocks = frame.blocks
+    rows = np.add.reduceat(per_pixel, np.unique(blocks.ys), axis=0)
+    sums = np.add.reduceat(rows, np.unique(blocks.xs), axis=1)
+    return coded.leaves[owners[blocks.ys, blocks.xs]], sums.ravel()

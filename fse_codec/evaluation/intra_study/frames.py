@@ -12,6 +12,7 @@ import numpy as np
 
 from fse_codec.errors import InvalidInputError
 from fse_codec.evaluation.images import read_grey, read_image
+from fse_codec.evaluation.intra_study.streams import SUFFIX as STREAM_SUFFIX
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.input.names import display_name, is_url
 from fse_codec.input.routing import open_source
@@ -90,6 +91,8 @@ def _planes(source: str, raw: RawFormat | None) -> Generator[tuple[np.ndarray, i
     if raw is None and suffix in IMAGE_SUFFIXES and Path(source).is_file():
         yield _image_luma(Path(source))
         return
+    if suffix == STREAM_SUFFIX:
+        raise InvalidInputError(f"{source} is a coded stream; decode it with --decode OUT.png")
     if raw is None and suffix in (".yuv", ".raw"):
         raise InvalidInputError(f"{source} is raw video; give its size with --raw-size WxH")
     with _open_raw(source, raw) if raw else open_source(source, mark_gaps=False) as video:

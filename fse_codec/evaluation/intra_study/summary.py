@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fse_codec.evaluation.intra_study.analysis import Analysis, Settings
+from fse_codec.evaluation.intra_study.analysis import Analysis
 from fse_codec.evaluation.intra_study.bd_rate import bd_rate
+from fse_codec.evaluation.intra_study.settings import Settings
+from fse_codec.intra.blocks import BLOCK_SIZES
+from fse_codec.intra.coder.site import Use
 from fse_codec.intra.measures import decibels
 from fse_codec.intra.standards import standards_at
 
@@ -41,10 +44,14 @@ class Tally:
             sums[bound, "blocks"] += len(wins)
             sums[bound, "wins"] += wins.sum().item()
         for run, coded in frame.coded.items():
-            sums[run, "sse"] += coded.sse.sum().item()
-            sums[run, "mode_bits"] += coded.mode_bits.sum().item()
-            sums[run, "level_bits"] += coded.level_bits.sum().item()
-            sums[run, "wins"] += (coded.modes == settings.standard.mode_count).sum().item()
+            sizes, uses = coded.leaves["size"], coded.leaves["use"]
+            sums[run, "sse"] += frame.coding_errors(run).sum().item()
+            sums[run, "bytes"] += len(coded.stream)
+            sums[run, "mode_bits"] += coded.leaves["mode_bits"].sum().item()
+            sums[run, "leaves"] += len(sizes)
+            sums[run, "wins"] += (uses != Use.NONE).sum().item()
+            for size in BLOCK_SIZES:
+                sums[run, size] += (sizes == size).sum().item()
 
     def summary(self) -> dict[str, Any]:
         """The figures as they appear in the JSON report."""
@@ -78,21 +85,30 @@ class Tally:
         return {"from": bound, "blocks": blocks, "fofse_share": share}
 
     def _closed_loop(self) -> dict[str, Any]:
+        settings = self._settings
         curves = {
-            coder: [self._point(coder, qp) for qp in self._settings.qps]
-            for coder in self._settings.coders
+            coder: [self._point(coder, qp) for qp in settings.qps] for coder in settings.coders
         }
-        anchor, test = ([(p["bits"], p["psnr_db"]) for p in curve] for curve in curves.values())
-        return {"rate": "estimated", "curves": curves, "bd_rate_percent": bd_rate(anchor, test)}
+        anchor, test, placebo = ([(p["bits"], p["psnr_db"]) for p in c] for c in curves.values())
+        _, placebo_curve = curves.popitem()
+        return {
+            "rate": "coded",
+            "curves": curves,
+            "bd_rate_percent": bd_rate(anchor, test),
+            "placebo_curve": placebo_curve,
+            "placebo_bd_rate_percent": bd_rate(anchor, placebo),
+        }
 
     def _point(self, coder: str, qp: int) -> dict[str, Any]:
         sums, run = self._sums, (coder, qp)
-        bits = sums[run, "mode_bits"] + sums[run, "level_bits"]
+        bits = 8.0 * sums[run, "bytes"]
         return {
             "qp": qp,
             "bits": bits,
+            "stream_bytes": sums[run, "bytes"],
             "mode_bits": sums[run, "mode_bits"],
             "bits_per_pixel": bits / sums["pixels"],
             "psnr_db": decibels(self._peak**2 * sums["pixels"], sums[run, "sse"]),
-            "fofse_share": sums[run, "wins"] / sums["blocks"],
+            "fofse_share": sums[run, "wins"] / sums[run, "leaves"],
+            "blocks_by_size": {str(size): sums[run, size] for size in BLOCK_SIZES},
         }

@@ -3,31 +3,32 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from fse_codec.evaluation.intra_study.analysis import TITLES
+from fse_codec.evaluation.intra_study.settings import title
 
 
 def format_table(report: dict[str, Any]) -> str:
     clip, frames, size = report["clip"], report["frames"], report["block_size"]
     first, last = frames[0]["index"], frames[-1]["index"]
     span = f"frame {first}" if first == last else f"frames {first} to {last}"
+    predictor = report["predictor"]
     sections = [
         [
             f"{report['input']}, {span}: {report['bit_depth']}-bit luma, "
             f"{clip['blocks']:,} blocks of {size}x{size}"
         ],
-        _open_loop(clip["open_loop"]),
-        _by_contrast(clip["by_contrast"], TITLES[report["anchor"]]),
+        _open_loop(clip["open_loop"], predictor),
+        _by_contrast(clip["by_contrast"], title(report["anchor"]), predictor),
     ]
     if clip["closed_loop"]:
-        sections.append(_closed_loop(clip["closed_loop"]))
+        sections.append(_closed_loop(clip["closed_loop"], report))
     return "\n\n".join("\n".join(section) for section in sections)
 
 
-def _open_loop(predictors: dict[str, Any]) -> list[str]:
-    rows = [("Predictor", "SSE", "Mean", "SATD", "Gain dB", "FOFSE wins", "Energy removed")]
+def _open_loop(predictors: dict[str, Any], predictor: str | None) -> list[str]:
+    rows = [("Predictor", "SSE", "Mean", "SATD", "Gain dB", _wins(predictor), "Energy removed")]
     rows += [
         (
-            TITLES[name],
+            title(name, predictor),
             f"{figures['sse']:,}",
             f"{figures['mse']:.2f}",
             f"{figures['satd']:,}",
@@ -40,9 +41,9 @@ def _open_loop(predictors: dict[str, Any]) -> list[str]:
     return ["Open loop; a standard uses its best mode in each block", *_aligned(rows)]
 
 
-def _by_contrast(classes: list[dict[str, Any]], anchor: str) -> list[str]:
+def _by_contrast(classes: list[dict[str, Any]], anchor: str, predictor: str | None) -> list[str]:
     ends = [f"to {entry['from']}" for entry in classes[1:]] + ["and up"]
-    rows = [("Standard deviation", "Blocks", "FOFSE wins")]
+    rows = [("Standard deviation", "Blocks", _wins(predictor))]
     rows += [
         (f"{entry['from']} {end}", f"{entry['blocks']:,}", _number(entry["fofse_share"], ".1%"))
         for entry, end in zip(classes, ends, strict=True)
@@ -50,31 +51,43 @@ def _by_contrast(classes: list[dict[str, Any]], anchor: str) -> list[str]:
     return [f"Against {anchor}, by the block's contrast", *_aligned(rows)]
 
 
-def _closed_loop(closed_loop: dict[str, Any]) -> list[str]:
-    rows = [("Modes", "QP", "Bits/pixel", "PSNR dB", "Bits on modes", "FOFSE blocks")]
+def _closed_loop(closed_loop: dict[str, Any], report: dict[str, Any]) -> list[str]:
+    anchor, predictor = report["anchor"], report["predictor"]
+    extra = title("fofse", predictor)
+    curves = closed_loop["curves"] | {f"{anchor}+placebo": closed_loop["placebo_curve"]}
+    rows = [("Modes", "QP", "Bytes", "Bits/pixel", "PSNR dB", "Bits on modes", "Extra mode")]
     rows += [
         (
-            TITLES[coder],
+            title(coder, predictor),
             str(point["qp"]),
+            f"{point['stream_bytes']:,}",
             f"{point['bits_per_pixel']:.4f}",
             _number(point["psnr_db"], ".2f"),
             f"{point['mode_bits'] / point['bits']:.1%}",
-            f"{point['fofse_share']:.1%}" if coder.endswith("+fofse") else "-",
+            "-" if coder == anchor else f"{point['fofse_share']:.1%}",
         )
-        for coder, curve in closed_loop["curves"].items()
+        for coder, curve in curves.items()
         for point in curve
     ]
-    change = closed_loop["bd_rate_percent"]
-    verdict = (
-        "undefined; it needs two rising, overlapping curves with no lossless point"
-        if change is None
-        else f"{change:+.2f}% (negative saves bits)"
+    blocks = (
+        "a quadtree from 32x32 to 4x4" if report["partition"] == "quadtree" else "one block size"
     )
     return [
-        "Closed loop; the rate is an estimate, and no bitstream is written",
+        f"Closed loop with {blocks}; the rate is the size of a stream that was decoded again",
         *_aligned(rows),
-        f"BD-rate of adding FOFSE: {verdict}",
+        f"BD-rate of adding {extra}: {_verdict(closed_loop['bd_rate_percent'])}",
+        f"BD-rate of adding the placebo: {_verdict(closed_loop['placebo_bd_rate_percent'])}",
     ]
+
+
+def _verdict(change: float | None) -> str:
+    if change is None:
+        return "undefined; it needs two rising, overlapping curves with no lossless point"
+    return f"{change:+.2f}% (negative saves bits)"
+
+
+def _wins(predictor: str | None) -> str:
+    return f"{title('fofse', predictor)} wins"
 
 
 def _number(value: float | None, style: str) -> str:

@@ -1,0 +1,1 @@
+"""An intra coder for experiments: a quadtree, HEVC's transforms, and a real bitstream."""
