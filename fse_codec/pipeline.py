@@ -12,6 +12,7 @@ from av.video.stream import VideoStream
 from fse_codec.bitstream.packet import ReceivedPacket, Transport
 from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.settings import Settings
+from fse_codec.concealment.warm_up import warm_up
 from fse_codec.decoding.codecs import find_codec
 from fse_codec.decoding.decoded import Decoded, Engine, Task
 from fse_codec.decoding.engine import TappedEngine
@@ -52,6 +53,11 @@ class Pipeline:
             self._timeline.time_base = source.time_base
         self._held: deque[CodedPicture] = deque()
         self._look_ahead = 0 if transport.live else 1
+        self._unnoted: deque[CodedPicture] = deque()
+        self._settings = settings
+        self._warm_up = warm_up() if settings and transport.real_time else None
+        self.hurried = False
+        """While it is set, holes just repeat the last picture, which costs next to nothing."""
 
     @property
     def skipped(self) -> int:
@@ -117,13 +123,23 @@ class Pipeline:
                 picture,
                 next((later for later in held if not later.lost), None),
                 picture.reception.risk | (Risk.TAIL if before_unseen_gap else risk),
+                self._affordable_settings(),
             )
-            self._timeline.gaps.note(picture)
+            self._timeline.settings = task.settings
+            self._unnoted.append(picture)
             yield from self._show(self._engine.decode(task))
 
     def _show(self, items: Iterable[Decoded]) -> Iterator[Placed]:
+        unnoted = self._unnoted
         for item in items:
+            # How far the reader is ahead depends on timing, so the timeline must not see that.
+            while unnoted and unnoted[0].serial <= (item.released_by or unnoted[0].serial):
+                self._timeline.gaps.note(unnoted.popleft())
             yield from self._timeline.push(item)
+
+    def _affordable_settings(self) -> Settings | None:
+        is_cold = self._warm_up is not None and not self._warm_up.done.is_set()
+        return None if self.hurried or is_cold else self._settings
 
 
 class _WarnOnce:

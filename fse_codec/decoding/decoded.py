@@ -10,6 +10,7 @@ import av
 
 from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.scene import Mask
+from fse_codec.concealment.settings import Settings
 from fse_codec.picture import Cause, Status
 
 
@@ -21,6 +22,8 @@ class Task:
     following: CodedPicture | None = None
     """The next one in decoding order that arrived, where waiting for it does no harm."""
     risk: Risk = Risk.NONE
+    settings: Settings | None = None
+    """What to spend on concealing it. With none, its holes just repeat the last picture."""
 
 
 @dataclass(eq=False)
@@ -32,6 +35,8 @@ class Decoded:
     status: Status
     mask: Mask | None = None
     causes: tuple[Cause, ...] = ()
+    released_by: int | None = None
+    """From an engine that works ahead: the serial number of the picture that made it leave."""
 
 
 class Engine(Protocol):

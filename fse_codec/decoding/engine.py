@@ -42,6 +42,7 @@ class TappedEngine:
         """With `earlier`, the picture is an entry point, and another engine had those before it."""
         picture, drained = task.picture, []
         needs_preamble = earlier is not None
+        self._repairer.settings = task.settings
         if picture.entry is not None:
             self._repairer.restart(earlier or self.history().copy)
             self._inspector.restart()

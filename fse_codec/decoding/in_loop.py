@@ -37,7 +37,7 @@ class Repairer:
     """With no `settings` it only wipes the holes with the last picture, and compiles nothing."""
 
     def __init__(self, settings: Settings | None) -> None:
-        self._settings = settings
+        self.settings = settings
         self._recent: deque[Planes] = deque(maxlen=_REMEMBERED)
         self._earlier: Callable[[], list[Planes]] = list
 
@@ -56,7 +56,7 @@ class Repairer:
         return list(self._recent)
 
     def _references(self, share_lost: float) -> list[Planes]:
-        thorough = share_lost > _LARGE_HOLE or (self._settings and self._settings.patient)
+        thorough = share_lost > _LARGE_HOLE or (self.settings and self.settings.patient)
         enough = sum(not other.made_up for other in self._recent) >= (3 if thorough else 1)
         return [*([] if enough else self._earlier()), *self._recent]
 
@@ -83,7 +83,7 @@ class Repairer:
         )
         addresses = addresses[: picture.shape[0] // CELL, : picture.shape[1] // CELL]
         lost, motion = findings.lost[addresses], None
-        if self._settings is None:
+        if self.settings is None:
             for run in findings.suspects:
                 lost |= (addresses >= run.start) & (addresses < run.stop)
             _wipe(picture, lost, references[-1] if references else None)
@@ -99,14 +99,14 @@ class Repairer:
                 lost = addresses == min(findings.suspects[-1][-1], addresses.max())
             if findings.suspects:
                 doubt = Doubt("garbage", findings.suspects, addresses)
-                lost, motion = review(picture, lost, doubt, references, self._settings, later)
+                lost, motion = review(picture, lost, doubt, references, self.settings, later)
             elif findings.drift and not lost.all():
                 doubt = Doubt(
                     "drift", [range(len(findings.lost))], addresses, findings.drift, readings
                 )
-                lost, motion = review(picture, lost, doubt, references, self._settings, later)
+                lost, motion = review(picture, lost, doubt, references, self.settings, later)
             else:
-                motion = conceal(picture, lost, references, self._settings, later)
+                motion = conceal(picture, lost, references, self.settings, later)
         for axis, cells in enumerate((tall, 2)):
             lost = np.logical_or.reduceat(lost, np.arange(0, lost.shape[axis], cells), axis)
         return Repair(lost, motion)

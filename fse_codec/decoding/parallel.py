@@ -168,12 +168,18 @@ class ParallelEngine:
             self._workers.popleft().join()
             self._drained.extend(answer)
             return []
+        answer = self._release_drained(task, answer) + answer
+        for item in answer:
+            item.released_by = task.picture.serial
+        return answer
+
+    def _release_drained(self, task: Task, answer: list[Decoded]) -> list[Decoded]:
+        """One decoder would have let these go while it took in the next group's first pictures."""
         if not self._drained:
-            return answer
-        # One decoder would have let these go while it took in the next group's first pictures.
+            return []
         count = len(self._drained) if answer or task.picture.coding.reorder_depth else 1
         released = [self._drained.popleft() for _ in range(count)]
         for item in released:
             if item.frame:
                 item.frame.dts = task.picture.stamp.dts
-        return released + answer
+        return released

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,14 +30,21 @@ _OPTIONS = {
 }
 
 
+class NotCachedError(Exception):
+    """A kernel would have to be compiled."""
+
+
 class _CompileNotice(event.Listener):
     """Explains the first pause. Numba sends no such event when it loads from its cache."""
 
     def __init__(self) -> None:
         self.kernels: set[object] = set()
         self.given = False
+        self.thread = threading.local()
 
     def on_start(self, started: Any) -> None:
+        if getattr(self.thread, "refuses", bool)():
+            raise NotCachedError
         if not self.given and started.data["dispatcher"] in self.kernels:
             self.given = True
             logging.getLogger("fse_codec").info(
@@ -49,6 +57,16 @@ class _CompileNotice(event.Listener):
 
 _notice = _CompileNotice()
 event.register("numba:compile", _notice)
+
+
+@contextmanager
+def refusing_to_compile(condition: Callable[[], bool]) -> Iterator[None]:
+    """While `condition` holds, this thread raises `NotCachedError` where it would compile."""
+    _notice.thread.refuses = condition
+    try:
+        yield
+    finally:
+        del _notice.thread.refuses
 
 
 def compiled(function: Function) -> Function:

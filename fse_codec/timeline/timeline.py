@@ -46,7 +46,7 @@ class Timeline:
         self.skipped = 0
         self.time_base: Fraction | None = None
         self.gaps = GapCounter(transport)
-        self._settings, self._skips_grey = settings, skips_grey
+        self.settings, self._skips_grey = settings, skips_grey
         self._last: _Shown | None = None
         self._last_pts: int | None = None  # The caller may change the frame's own.
         self._untimed: list[_Shown] = []
@@ -137,7 +137,7 @@ class Timeline:
         for is_empty, run in groupby(places[:-1], key=lambda place: place is None):
             group = list(run)
             if is_empty and (after := places[index + len(group)]):
-                frames = synthesize(before.frame, after.frame, len(group), self._settings)
+                frames = synthesize(before.frame, after.frame, len(group), self.settings)
                 causes = self.gaps.causes(last.coded, following.coded)
                 yield from map(self._made_up, frames, times[index:], repeat(causes))
             for offset, before in enumerate(filter(None, group)):
