@@ -23,14 +23,21 @@ class Decoder:
             configuration along, which length-prefixed formats such as MP4 need.
         preset: "fast", "balanced" or "best".
         conceal: With False, damage is reported and the holes just repeat the last picture.
+        track_spread: Measure `Picture.spread`, which decodes damaged groups a second time.
+            "best" always does, and `conceal=False` never.
 
     One decoder serves one thread at a time; any number of decoders may run at once.
     """
 
     def __init__(
-        self, codec: str | VideoStream, *, preset: str = "balanced", conceal: bool = True
+        self,
+        codec: str | VideoStream,
+        *,
+        preset: str = "balanced",
+        conceal: bool = True,
+        track_spread: bool = False,
     ) -> None:
-        settings = preset_settings(preset)
+        settings = preset_settings(preset, track_spread)
         lossy = isinstance(codec, VideoStream) and codec.container.format.name in LOSSY_FORMATS
         transport = Transport(loses_packets=lossy, live=True)
         self._pipeline = Pipeline(codec, settings if conceal else None, transport)

@@ -11,6 +11,11 @@ from numpy.typing import NDArray
 
 MACROBLOCK = 16
 
+Trace = NDArray[np.uint8]
+"""Per 8x8 cell, how much of it goes back to made-up pixels: `FULL_TRACE` or more if all does."""
+FULL_TRACE = 128
+_VISIBLE_TRACE = 12  # A fainter one dilutes even a gross error to a few levels.
+
 
 class Status(StrEnum):
     """How far a picture can be trusted."""
@@ -70,6 +75,7 @@ class Picture:
     _mask: NDArray[np.bool_] | None = field(default=None, repr=False)
     causes: tuple[Cause, ...] = ()
     """Why it is not clean; empty if it is. They are passed on to the pictures predicted from it."""
+    _trace: Trace | None = field(default=None, repr=False)
 
     @property
     def mask(self) -> NDArray[np.bool_]:
@@ -84,7 +90,32 @@ class Picture:
         """How many 16x16 blocks hold a made-up pixel."""
         if self._mask is None and self.status is not Status.SYNTHESIZED:
             return 0
-        blocks = self.mask
-        for axis, size in enumerate(blocks.shape):
-            blocks = np.logical_or.reduceat(blocks, np.arange(0, size, MACROBLOCK), axis=axis)
-        return int(blocks.sum())
+        return int(_any_in_blocks(self.mask, MACROBLOCK).sum())
+
+    @property
+    def spread(self) -> NDArray[np.bool_]:
+        """Shape (height, width), True where the pixels were made up or predicted from such pixels.
+
+        It is measured with `track_spread=True` or the preset "best". Otherwise it covers every
+        picture that is not clean as a whole.
+        """
+        pixels = self._spread_blocks().repeat(MACROBLOCK, 1).repeat(MACROBLOCK, 0)
+        pixels = pixels[: self.frame.height, : self.frame.width]
+        return pixels if self._mask is None else pixels | self._mask
+
+    @property
+    def spread_macroblocks(self) -> int:
+        """How many 16x16 blocks `spread` covers."""
+        return 0 if self.status is Status.CLEAN else int(self._spread_blocks().sum())
+
+    def _spread_blocks(self) -> NDArray[np.bool_]:
+        if self._trace is not None:
+            return _any_in_blocks(self._trace >= _VISIBLE_TRACE, 2)
+        shape = [-(-side // MACROBLOCK) for side in (self.frame.height, self.frame.width)]
+        return np.full(shape, self.status is not Status.CLEAN)
+
+
+def _any_in_blocks(values: NDArray[np.bool_], side: int) -> NDArray[np.bool_]:
+    for axis, size in enumerate(values.shape):
+        values = np.logical_or.reduceat(values, np.arange(0, size, side), axis=axis)
+    return values

@@ -114,6 +114,7 @@ def open(
     *,
     preset: str = "balanced",
     conceal: bool = True,
+    track_spread: bool = False,
     stream: int | None = None,
     program: int | None = None,
     format: str | None = None,
@@ -126,13 +127,15 @@ def open(
         source: A path, a URL, "-" for standard input, or a binary file object.
         preset: "fast", "balanced" or "best".
         conceal: With False, damage is reported and the holes just repeat the last picture.
+        track_spread: Measure `Picture.spread`, which decodes damaged groups a second time.
+            "best" always does, and `conceal=False` never.
         stream: The video stream's index, as ffprobe shows it. The first one by default.
         program: An MPEG-TS program number.
         format: The name of FFmpeg's demuxer, where it cannot be detected.
         options: Options for FFmpeg's demuxer and protocol.
         timeout: Seconds of silence after which network input ends.
     """
-    settings = preset_settings(preset)
+    settings = preset_settings(preset, track_spread)
     opened = open_source(
         source, stream=stream, program=program, format=format, options=options, timeout=timeout
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from fse_codec.errors import InvalidInputError
@@ -32,6 +32,8 @@ class Settings:
     """Whether that check decodes them again, with motion predicted from other pictures."""
     patient: bool = False
     """Whether a hole just after a key frame waits for the pictures before it, for their motion."""
+    tracks_spread: bool = False
+    """Whether a second decoder measures where the damage spreads."""
     temporal: bool = True
     extrapolates: bool = True
     """These two switch off one half of the method, to measure what the other adds."""
@@ -69,11 +71,12 @@ PRESETS = {
         residual=_spatial(4, 14, 32, 0.68, 0.55, 30, tolerance=0.1),
         rereads=True,
         patient=True,
+        tracks_spread=True,
     ),
 }
 
 
-def preset_settings(name: str) -> Settings:
+def preset_settings(name: str, track_spread: bool = False) -> Settings:
     if name not in PRESETS:
         raise InvalidInputError(f"unknown preset {name!r}: use one of {', '.join(PRESETS)}")
-    return PRESETS[name]
+    return replace(PRESETS[name], tracks_spread=True) if track_spread else PRESETS[name]

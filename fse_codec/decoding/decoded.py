@@ -11,7 +11,7 @@ import av
 from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.scene import Mask
 from fse_codec.concealment.settings import Settings
-from fse_codec.picture import Cause, Status
+from fse_codec.picture import Cause, Status, Trace
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Decoded:
     status: Status
     mask: Mask | None = None
     causes: tuple[Cause, ...] = ()
+    trace: Trace | None = None
     released_by: int | None = None
     """From an engine that works ahead: the serial number of the picture that made it leave."""
 

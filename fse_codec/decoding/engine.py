@@ -18,6 +18,7 @@ from fse_codec.decoding.in_loop import Hints, Repairer
 from fse_codec.decoding.inspection import Inspector
 from fse_codec.decoding.output import OutputQueue, Record
 from fse_codec.decoding.propagation import Propagation
+from fse_codec.decoding.tracer import Tracer
 from fse_codec.ffmpeg.buffers import Buffer
 from fse_codec.picture import MACROBLOCK, Cause, Status
 
@@ -31,6 +32,7 @@ class TappedEngine:
         self._inspector, self._repairer = Inspector(), Repairer(settings)
         self._wrong_pixels = Propagation()
         self._output = OutputQueue()
+        self._tracer = Tracer(codec) if settings and settings.tracks_spread else None
 
     def history(self) -> list[Planes]:
         """The latest pictures, from which a hole in the next key frame can be concealed."""
@@ -64,6 +66,9 @@ class TappedEngine:
         elif attempt.buffers:
             self._warn("its pixel format is not planar")
         self._grade(attempt, record, hidden_references)
+        if self._tracer:
+            planes = self._backend.planes(attempt.buffer, picture) if attempt.buffer else None
+            record.trace = self._tracer.follow(record, planes, bool(hidden_references))
         buffers = [*attempt.buffers, attempt.buffer]
         return drained + self._output.push(record, buffers, attempt.frames)
 
@@ -73,6 +78,8 @@ class TappedEngine:
     def close(self) -> None:
         self._repairer.restart(list)
         self._backend.close()
+        if self._tracer:
+            self._tracer.close()
 
     def _examine(self, attempt: Attempt, part: Part, buffer: Buffer, record: Record) -> None:
         """Find the damage in a frame or a field that has just been decoded, and conceal it."""
@@ -89,6 +96,8 @@ class TappedEngine:
                 repair = self._repairer.repair(planes, found.scan, found.findings, parity, hints)
                 if repair.blocks.any():
                     record.blocks[parity] = repair.blocks
+                if repair.suspect_blocks.any():
+                    record.suspect_blocks.append(repair.suspect_blocks)
         backend.settle(attempt, part, found, planes, repair)
 
     def _complete(self, attempt: Attempt, buffer: Buffer, record: Record) -> None:

@@ -31,6 +31,8 @@ class Repair(NamedTuple):
     blocks: Mask
     """The 16x16 blocks that were replaced."""
     motion: MotionField | None
+    suspect_blocks: Mask
+    """Those that were decoded from corrupt bytes."""
 
 
 class Repairer:
@@ -83,9 +85,11 @@ class Repairer:
         )
         addresses = addresses[: picture.shape[0] // CELL, : picture.shape[1] // CELL]
         lost, motion = findings.lost[addresses], None
+        suspect = np.zeros_like(lost)
+        for run in findings.suspects:
+            suspect |= (addresses >= run.start) & (addresses < run.stop)
         if self.settings is None:
-            for run in findings.suspects:
-                lost |= (addresses >= run.start) & (addresses < run.stop)
+            lost |= suspect
             _wipe(picture, lost, references[-1] if references else None)
         else:
             # Imported late: Numba takes longer to load than a short clean clip takes to decode.
@@ -107,9 +111,13 @@ class Repairer:
                 lost, motion = review(picture, lost, doubt, references, self.settings, later)
             else:
                 motion = conceal(picture, lost, references, self.settings, later)
-        for axis, cells in enumerate((tall, 2)):
-            lost = np.logical_or.reduceat(lost, np.arange(0, lost.shape[axis], cells), axis)
-        return Repair(lost, motion)
+        return Repair(_in_blocks(lost, tall), motion, _in_blocks(suspect, tall))
+
+
+def _in_blocks(cells: Mask, tall: int) -> Mask:
+    for axis, count in enumerate((tall, 2)):
+        cells = np.logical_or.reduceat(cells, np.arange(0, cells.shape[axis], count), axis)
+    return cells
 
 
 def copy_cells(source: Planes, target: Planes, cells: Mask) -> None:

@@ -11,9 +11,10 @@ from av.video.frame import PictureType
 
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.concealment.scene import Mask
+from fse_codec.concealment.settings import CELL
 from fse_codec.decoding.decoded import Decoded
 from fse_codec.ffmpeg.buffers import Buffer
-from fse_codec.picture import MACROBLOCK, Cause, Status
+from fse_codec.picture import MACROBLOCK, Cause, Status, Trace
 
 _REMEMBERED = 64  # Buffers. A decoder holds back at most 16 pictures.
 
@@ -31,6 +32,21 @@ class Record:
     """Some of its bytes were invalid."""
     blocks: dict[int | None, Mask] = field(default_factory=dict)
     """The 16x16 blocks that were replaced: of the frame under None, else by field parity."""
+    suspect_blocks: list[Mask] = field(default_factory=list)
+    """Those that were decoded from corrupt bytes, whether they were replaced or kept."""
+    trace: Trace | None = None
+
+    def doubtful_blocks(self) -> Mask | None:
+        """The blocks in which new errors may have come in."""
+        masks = [*self.blocks.values(), *self.suspect_blocks]
+        return np.logical_or.reduce(masks) if masks else None
+
+    def shown_trace(self, top: int, left: int, height: int, width: int) -> Trace | None:
+        if self.trace is None:
+            return None
+        rows, columns = (np.arange(0, side, CELL) for side in (height, width))
+        cells = self.trace.take((top + rows) // CELL, 0, mode="clip")
+        return cells.take((left + columns) // CELL, 1, mode="clip")
 
     def mask(self, top: int, left: int, height: int, width: int) -> Mask | None:
         if self.status is Status.SYNTHESIZED or not (
@@ -109,10 +125,11 @@ class OutputQueue:
             if 0 <= address - start < place.size:
                 record = place.record
                 top, offset = divmod(address - start, place.pitch)
-                mask = record.mask(top, offset // place.sample_size, frame.height, frame.width)
+                shown = top, offset // place.sample_size, frame.height, frame.width
+                mask, trace = record.mask(*shown), record.shown_trace(*shown)
                 if record.status is Status.CONCEALED and record.coded.coding.reorder_depth:
                     frame.pict_type = PictureType[record.coded.kind]  # Not the stand-in's type.
-                return Decoded(frame, record.coded, record.status, mask, record.causes)
+                return Decoded(frame, record.coded, record.status, mask, record.causes, trace)
         assert self._latest  # A buffer that the tap could not see: only FFmpeg's flag is left.
         status = Status.CONCEALED if frame.is_corrupt else self._latest.status
         mask = Record(self._latest.coded, status).mask(0, 0, frame.height, frame.width)

@@ -23,6 +23,7 @@ class Row(NamedTuple):
     status: str
     damaged_macroblocks: int
     causes: list[str]
+    spread_macroblocks: int
 
     @classmethod
     def of(cls, picture: Picture) -> Row:
@@ -31,7 +32,8 @@ class Row(NamedTuple):
         kind = PictureType(frame.pict_type).name
         kind = _PICTURE_TYPE_LETTERS.get(kind, kind)
         causes = [cause.value for cause in picture.causes]
-        return cls(frame.pts, time, kind, picture.status.value, picture.damaged_macroblocks, causes)
+        status, damaged = picture.status.value, picture.damaged_macroblocks
+        return cls(frame.pts, time, kind, status, damaged, causes, picture.spread_macroblocks)
 
 
 @dataclass
@@ -44,6 +46,7 @@ class Span:
     end_time: float | None
     damaged_macroblocks: int = 0
     causes: list[str] = field(default_factory=list)
+    spread_macroblocks: int = 0
 
 
 @dataclass
@@ -92,6 +95,7 @@ class Report:
             span = self.spans[-1]
             span.last, span.end_time = index, row.pts_time
             span.damaged_macroblocks += row.damaged_macroblocks
+            span.spread_macroblocks += row.spread_macroblocks
             span.causes += [cause for cause in row.causes if cause not in span.causes]
 
     def summary(self) -> str:

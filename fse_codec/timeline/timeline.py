@@ -17,7 +17,7 @@ from fse_codec.concealment.scene import Mask
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.decoded import Decoded
 from fse_codec.ffmpeg.frames import planar_layout, plane_samples
-from fse_codec.picture import Cause, Picture, Status
+from fse_codec.picture import Cause, Picture, Status, Trace
 from fse_codec.timeline.gap_counter import MAX_FILLED, NEARBY, GapCounter, missing_by_order
 from fse_codec.timeline.synthesis import synthesize
 
@@ -38,6 +38,7 @@ class _Shown(NamedTuple):
     status: Status
     mask: Mask | None
     causes: tuple[Cause, ...]
+    trace: Trace | None
 
 
 class Timeline:
@@ -71,7 +72,7 @@ class Timeline:
             return  # Its place has been filled already.
         damaged = item.status is not Status.CLEAN or coded.after_loss
         self._since_damage = 0 if damaged else self._since_damage + 1
-        shown = _Shown(frame, coded, item.status, item.mask, item.causes)
+        shown = _Shown(frame, coded, item.status, item.mask, item.causes, item.trace)
         # Away from damage, a picture that the container did not time stays untimed.
         lost_its_time = frame.pts is None and (self._since_damage < NEARBY or self._untimed)
         if lost_its_time and self._last_pts is not None:
@@ -174,7 +175,8 @@ class Timeline:
             )
         if self.time_base:
             shown.frame.time_base = self.time_base
-        return Placed(Picture(shown.frame, shown.status, shown.mask, shown.causes), shown.coded)
+        picture = Picture(shown.frame, shown.status, shown.mask, shown.causes, shown.trace)
+        return Placed(picture, shown.coded)
 
     def _made_up(self, frame: av.VideoFrame, pts: int | None, causes: tuple[Cause, ...]) -> Placed:
         frame.pts, frame.dts, frame.pict_type = pts, None, PictureType.NONE
