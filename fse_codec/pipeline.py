@@ -6,10 +6,11 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 
 from av.video.stream import VideoStream
 
-from fse_codec.bitstream.packet import ReceivedPacket, Transport
+from fse_codec.bitstream.packet import ReceivedPacket, Restart, Transport
 from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.settings import Settings
 from fse_codec.concealment.warm_up import warm_up
@@ -65,8 +66,9 @@ class Pipeline:
 
     def decode(self, packet: ReceivedPacket) -> Iterator[Picture]:
         """The pictures that are ready, in display order."""
+        earlier = list(self.flush()) if isinstance(packet, Restart) else []
         self._read(packet)
-        return (placed.picture for placed in self._decode_held(self._look_ahead))
+        return chain(earlier, (placed.picture for placed in self._decode_held(self._look_ahead)))
 
     def flush(self) -> Iterator[Picture]:
         self._held += self._reader.flush()
@@ -76,16 +78,21 @@ class Pipeline:
         """Decode a whole stream, group by group. Each is held in memory until it is complete."""
         grouper = Grouper()
 
-        def finished() -> Iterator[Placed]:
-            for packet in packets:
-                grouper.add_packet(packet)
-                for coded in self._read(packet):
-                    grouper.add_coded(coded)
-                yield from self._decode_held(self._look_ahead)
+        def drained() -> Iterator[Placed]:
             for coded in self._reader.flush():
                 grouper.add_coded(coded)
                 self._held.append(coded)
             yield from self._drain()
+
+        def finished() -> Iterator[Placed]:
+            for packet in packets:
+                if isinstance(packet, Restart):
+                    yield from drained()
+                grouper.add_packet(packet)
+                for coded in self._read(packet):
+                    grouper.add_coded(coded)
+                yield from self._decode_held(self._look_ahead)
+            yield from drained()
 
         for placed in finished():
             yield from grouper.add_picture(*placed)

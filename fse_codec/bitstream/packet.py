@@ -89,3 +89,10 @@ class ReceivedPacket:
                 yield Run(self.data[start : gap.offset], gap)
                 start = gap.offset + gap.length
         yield Run(self.data[start:], None)
+
+
+class Restart(ReceivedPacket):
+    """The first packet of a stream that begins anew, as after a sender's restart.
+
+    It cannot be predicted from earlier pictures, and none are missing before it.
+    """
