@@ -44,6 +44,7 @@ def test_the_report_has_a_row_per_picture(damaged, tmp_path):
         "status": "clean",
         "damaged_macroblocks": 0,
         "causes": [],
+        "spread_macroblocks": 0,
     }
     lost = [lost_mask(record, index).sum() // 256 for index in range(24)]
     assert [row["damaged_macroblocks"] for row in rows] == lost
