@@ -13,8 +13,9 @@ from tqdm import tqdm
 
 from fse_codec.cli import EXIT_FAILED, EXIT_INTERRUPTED
 from fse_codec.jobs.batch import run_jobs
-from fse_codec.jobs.job import Job, Progress
+from fse_codec.jobs.job import Job
 from fse_codec.jobs.report import Report
+from fse_codec.jobs.run import Progress
 
 
 @contextmanager

@@ -13,8 +13,9 @@ from typing import Any
 
 from fse_codec.errors import FseError, InvalidInputError
 from fse_codec.input.names import StrPath, display_name
-from fse_codec.jobs.job import Job, Progress
+from fse_codec.jobs.job import Job
 from fse_codec.jobs.report import Report
+from fse_codec.jobs.run import Progress
 from fse_codec.writing.encoders import Encoding
 from fse_codec.writing.files import check_distinct
 from fse_codec.writing.muxing import choose_format

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,23 +12,25 @@ from threading import Event
 from typing import Any
 
 import av
+from av.container import OutputContainer
 
-from fse_codec.errors import FseError, InvalidInputError, WriteError
+from fse_codec.errors import FseError, WriteError
 from fse_codec.input.names import display_name
-from fse_codec.jobs.report import Report
-from fse_codec.picture import Picture
+from fse_codec.input.routing import open_source
+from fse_codec.input.source import Source
+from fse_codec.jobs.late_audio import described_companions
+from fse_codec.jobs.report import Report, Row
+from fse_codec.jobs.run import Progress, Run
 from fse_codec.video import Video
 from fse_codec.video import open as open_video
+from fse_codec.writing.clock import Clock
 from fse_codec.writing.encoders import Encoding
 from fse_codec.writing.files import check_outputs, new_output, write_json
+from fse_codec.writing.look import frame_to_encode
 from fse_codec.writing.muxing import choose_format, codec_name, open_output
 from fse_codec.writing.overlay import draw_mask
-from fse_codec.writing.writer import Writer
-
-logger = logging.getLogger(__name__)
-
-Progress = Callable[[float | None], None]
-"""Called after each picture, with the share of the input that has been read."""
+from fse_codec.writing.video_track import VideoTrack
+from fse_codec.writing.writer import Item, NewVideo, Writer
 
 
 @dataclass(frozen=True)
@@ -57,61 +59,93 @@ class Job:
         format = self.output and choose_format(self.output, self.encoding.format)
         if self.output == "-" and sys.stdout.isatty():
             raise WriteError("standard output is a terminal; pipe it to a player, or name a file")
-        report = Report(
-            display_name(self.input), rows=[] if self.keep_rows or self.report else None
-        )
         stop = stop or Event()
-        with open_video(
-            self.input, preset=self.preset, conceal=bool(format), **self.reading
-        ) as video:
-            video.source.stop_on(stop)
-            report.codec = codec_name(video.stream)
-            if format:
-                report.preset = self.preset
-                report.output = "standard output" if self.output == "-" else self.output
-                self._decode(video, format, report, progress)
-            else:
-                for _ in _counted(iter(video), video, report, progress):
-                    pass
-            report.skipped, report.demux_errors = video.skipped, video.source.demux_errors
-            report.health = video.source.health
-        report.interrupted = stop.is_set()
+        report = self._process(format, stop, progress)
         if self.report:
             write_json(self.report, report.to_dict(), overwrite=self.overwrite)
         return report
 
-    def _decode(self, video: Video, format: str, report: Report, progress: Progress | None) -> None:
-        def note(message: str) -> None:
-            if message not in report.notes:
-                report.notes.append(message)
-                logger.warning("%s: %s", report.input, message)
+    def _process(self, format: str | None, stop: Event, progress: Progress | None) -> Report:
+        with self._reading(stop, progress) as run:
+            if format:
+                self._decode(run, format)
+            else:
+                deque(run.pictures(iter(run.video)), maxlen=0)
+        return run.report
 
+    @contextmanager
+    def _reading(self, stop: Event, progress: Progress | None) -> Iterator[Run]:
+        rows: list[Row] | None = [] if self.keep_rows or self.report else None
+        report = Report(display_name(self.input), rows=rows)
+        if self.output:
+            report.preset = self.preset
+            report.output = "standard output" if self.output == "-" else self.output
+        with open_video(
+            self.input, preset=self.preset, conceal=bool(self.output), **self.reading
+        ) as video:
+            video.source.stop_on(stop)
+            report.codec = codec_name(video.stream)
+            yield Run(video, report, stop, progress)
+            report.skipped, report.demux_errors = video.skipped, video.source.demux_errors
+            report.health = video.source.health
+        report.interrupted = stop.is_set()
+
+    def _decode(self, run: Run, format: str) -> None:
         failure: BaseException | None = None
-        with self._draft(video) as draft, open_output(draft, format, report.output) as container:
-            writer = Writer(container, video.source, self.encoding, note)
-            items = _counted(video.with_packets(), video, report, progress)
+        with self._draft(run.video) as draft, self._encoding_to(draft, format, run) as writer:
+            items = self._frames(run)
             while True:
                 try:
                     item = next(items)
                 except StopIteration:
                     break
                 except (FseError, KeyboardInterrupt) as error:
-                    if not report.counts:
+                    if not run.report.counts:
                         raise
                     failure = error  # What was decoded so far is still worth a playable file.
                     break
-                if isinstance(item, av.Packet):
-                    writer.write_packet(item)
-                elif self.show_mask and item.damaged_macroblocks:
-                    writer.write_frame(draw_mask(item.frame, item.mask))
-                else:
-                    writer.write_frame(item.frame)
-            writer.finish()
+                writer.write(item)
         if isinstance(failure, FseError):
-            kept = f"the {report.counts.total()} pictures before that are in {report.output}"
+            kept = f"the {run.report.counts.total()} pictures before that are in {self.output}"
             raise type(failure)(f"{failure}; {kept}") from failure
         if failure:
             raise failure
+
+    def _frames(self, run: Run) -> Iterator[av.VideoFrame | av.Packet]:
+        for item in run.pictures(run.video.with_packets()):
+            if isinstance(item, av.Packet):
+                yield item
+            elif self.show_mask and item.damaged_macroblocks:
+                yield draw_mask(frame_to_encode(item), item.mask)
+            else:
+                yield frame_to_encode(item)
+
+    @contextmanager
+    def _encoding_to(
+        self, draft: Path | None, format: str, run: Run
+    ) -> Iterator[Writer[av.VideoFrame]]:
+        def track(container: OutputContainer, first: av.VideoFrame, clock: Clock) -> VideoTrack:
+            return VideoTrack(container, run.video.stream, first, self.encoding, clock, run.note)
+
+        with self._writing_to(draft, format, run, track) as writer:
+            yield writer
+
+    @contextmanager
+    def _writing_to(
+        self, draft: Path | None, format: str, run: Run, new_video: NewVideo[Item], **options: str
+    ) -> Iterator[Writer[Item]]:
+        source = run.video.source
+        with (
+            described_companions(source, self._open_again) as companions,
+            open_output(draft, format, run.report.output, **options) as container,
+        ):
+            writer = Writer(container, source, companions, new_video, run.note)
+            yield writer
+            writer.finish()
+
+    def _open_again(self, more: Mapping[str, str]) -> Source:
+        options = {**(self.reading.get("options") or {}), **more}
+        return open_source(self.input, format=self.reading.get("format"), options=options)
 
     @contextmanager
     def _draft(self, video: Video) -> Iterator[Path | None]:
@@ -127,16 +161,3 @@ class Job:
                 # Live input cannot be read again, so even a broken recording is kept.
                 kept = draft.rename(draft.with_suffix(f".kept{draft.suffix}"))
                 raise WriteError(f"{error}; what was written is in {kept}") from error
-
-
-def _counted(
-    items: Iterator[Picture | av.Packet], video: Video, report: Report, progress: Progress | None
-) -> Iterator[Picture | av.Packet]:
-    for item in items:
-        if isinstance(item, Picture):
-            report.add(item)
-            if progress:
-                progress(video.source.progress())
-        yield item
-    if not report.counts:
-        raise InvalidInputError(f"{report.input}: no picture of its video could be decoded")

@@ -12,10 +12,13 @@ import av
 JITTER = Fraction(1, 10)  # A step back by less than this is noise, not a new clock.
 MAX_OVERLAP = 1  # Audio and video end this far apart, at most, where two recordings are joined.
 REMEMBERED_SHIFTS = 8
+SHORTEST_STEP = Fraction(1, 1000)  # Matroska cannot tell closer times apart.
 REORDER_DEPTH = 6  # Pictures. Encoders rarely put more B-pictures in a row.
 # In a transport a longer gap is a new clock, as it is for ffmpeg. In a file it may be a pause.
 LONGEST_GAP_IN_TRANSPORT = 10
 LONGEST_GAP_IN_FILE = 3600
+
+EVENED_OUT = "the video's timestamps jump or are out of order; they were evened out"
 
 Item = TypeVar("Item")
 
@@ -28,21 +31,35 @@ class Clock:
     """The shifts from input to output time, shared by all tracks so that they stay in sync.
 
     Where the input's clock jumps, the first track to get there picks the shift that lets it carry
-    on; the others find that shift and adopt it.
+    on; the others find that shift and adopt it. A leap in one track alone is a hole, and stays.
     """
 
     def __init__(self, origin: Fraction, is_transport: bool) -> None:
         self.longest_gap = LONGEST_GAP_IN_TRANSPORT if is_transport else LONGEST_GAP_IN_FILE
         self.shifts = deque([-origin], maxlen=REMEMBERED_SHIFTS)
+        self.reached: Fraction | None = None
+        """The latest output time of any track."""
 
-    def nearest_shift(self, time: Fraction, wanted: Fraction) -> Fraction:
-        return min(self.shifts, key=lambda shift: abs(time + shift - wanted))
+    def advance(self, time: Fraction) -> None:
+        self.reached = time if self.reached is None else max(self.reached, time)
+
+    def nearest_shift(self, time: Fraction) -> Fraction:
+        """The shift that puts `time` nearest to where the tracks are."""
+        reached = self.reached
+        if reached is None:
+            return self.shifts[0]
+        return min(self.shifts, key=lambda shift: abs(time + shift - reached))
 
     def shift_after_jump(self, time: Fraction, wanted: Fraction, old: Fraction) -> Fraction:
-        shift = self.nearest_shift(time, wanted)
-        if shift == old or not -MAX_OVERLAP < time + shift - wanted < self.longest_gap:
-            self.shifts.append(shift := wanted - time)
-        return shift
+        """`wanted` is the output time at which the track would go on without a gap."""
+        reached = wanted if self.reached is None else max(self.reached, wanted)
+        for shift in reversed(self.shifts):
+            earliest = wanted if shift == old else wanted - MAX_OVERLAP
+            if earliest < time + shift < reached + self.longest_gap:
+                return shift
+        # A track that has been silent for long goes on where the others are.
+        self.shifts.append((reached if reached > wanted + MAX_OVERLAP else wanted) - time)
+        return self.shifts[-1]
 
 
 @dataclass
@@ -93,7 +110,10 @@ class Track(Generic[Item]):
             time = self._settle(self._last, time, following)
         elif time is None:
             time = -self._shift if following is None else following - held.duration
+        else:
+            self._shift = self._clock.nearest_shift(time)  # It may start after a jump.
         self._last, self._last_duration = time, held.duration
+        self._clock.advance(time + self._shift)
         return held.item, time + self._shift
 
     def _settle(
@@ -107,6 +127,7 @@ class Track(Generic[Item]):
         if time is None:
             return expected
         if not last - JITTER < time <= last + longest_gap:
-            self.repairs += 1
-            self._shift = self._clock.shift_after_jump(time, expected + self._shift, self._shift)
+            shift = self._clock.shift_after_jump(time, expected + self._shift, self._shift)
+            self.repairs += shift != self._shift
+            self._shift = shift
         return time

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import av
@@ -14,6 +14,8 @@ from fse_codec.writing.muxing import Y4M
 H264_FORMATS = {"matroska", "mp4", "mov", "ipod", "mpegts", "flv", "avi", "nut", "h264"}
 FFV1_FORMATS = {"matroska", "avi", "nut"}
 X264_MAX_BITS = 10
+PARAMETER_OPTIONS = {"libx264": "x264-params", "libx265": "x265-params"}
+CAPTION_ENCODERS = {"libx264", "libx265", "mpeg2video"}
 EVEN_SIZE_ENCODERS = {"libx264", "libx265"}  # They refuse a size that splits a chroma sample.
 
 # The repair should not be followed by a visible second loss.
@@ -57,14 +59,18 @@ class Encoding:
             raise InvalidInputError(f"{encoder.name} has no lossless mode; write .mkv with ffv1")
         return encoder
 
-    def encoder_options(self, encoder: av.Codec) -> dict[str, str]:
+    def encoder_options(self, encoder: av.Codec, parameters: Sequence[str] = ()) -> dict[str, str]:
+        """`parameters` are in x264's or x265's own syntax. The user's come last, and so win."""
         options = dict((LOSSLESS if self.lossless else HIGH_QUALITY).get(encoder.name, {}))
         if not self.lossless and self.options.keys() & {"b", "qp"}:
             for ours in ("crf", *_LOW_QUANTISER):  # They would override the user's rate control.
                 options.pop(ours, None)
-        if encoder.name == "libx265":
-            parts = ["log-level=none", options.get("x265-params"), self.options.get("x265-params")]
-            return {**options, **self.options, "x265-params": ":".join(filter(None, parts))}
+        if encoder.name in CAPTION_ENCODERS:
+            options["a53cc"] = "1"
+        if name := PARAMETER_OPTIONS.get(encoder.name):
+            quiet = "log-level=none" if encoder.name == "libx265" else None
+            parts = [quiet, options.get(name), *parameters, self.options.get(name)]
+            return {**options, **self.options, name: ":".join(filter(None, parts))}
         return {**options, **self.options}
 
     def _default_encoder(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -17,11 +17,12 @@ from fse_codec.input.names import StrPath
 from fse_codec.writing.files import write_error
 
 Y4M = "yuv4mpegpipe"
+MP4_FORMATS = {"mp4", "mov", "ipod"}
 MUXER_OPTIONS = {
     "mpegts": {"mpegts_copyts": "1"},  # Or it adds a delay to the timestamps.
     Y4M: {"strict": "unofficial"},  # Or it refuses more than 8 bits.
-    # Or they round the start to a millisecond.
-    **{name: {"movie_timescale": "90000"} for name in ("mp4", "mov", "ipod")},
+    # Or they round the start to a millisecond, and leave out Dolby Vision's configuration.
+    **{name: {"movie_timescale": "90000", "strict": "unofficial"} for name in MP4_FORMATS},
 }
 # The MPEG-TS muxer accepts anything, and writes the rest as data that no player recognises.
 TRANSPORT_CODECS = {
@@ -29,6 +30,11 @@ TRANSPORT_CODECS = {
     *("aac", "aac_latm", "ac3", "eac3", "dts", "mp2", "mp3", "opus", "s302m", "truehd"),
     *("dvb_subtitle", "dvb_teletext"),
 }
+# Matroska's statistics and the encoder's name describe the input's video.
+STALE_LABELS = ("ENCODER", "BPS", "DURATION", "NUMBER_OF", "_STATISTICS")
+
+Note = Callable[[str], None]
+"""Takes a warning about what the output lacks, or has in another form than the input."""
 
 
 def choose_format(output: StrPath, format: str | None = None) -> str:
@@ -48,9 +54,11 @@ def choose_format(output: StrPath, format: str | None = None) -> str:
 
 
 @contextmanager
-def open_output(path: Path | None, format: str, name: object) -> Iterator[OutputContainer]:
+def open_output(
+    path: Path | None, format: str, name: object, **options: str
+) -> Iterator[OutputContainer]:
     """A container at `path`, or on standard output. Its errors are told under `name`."""
-    options = dict(MUXER_OPTIONS.get(format, {}))
+    options |= MUXER_OPTIONS.get(format, {})
     if path is None or format == Y4M:
         options["flush_packets"] = "1"
     try:
@@ -129,3 +137,9 @@ def add_copy(container: OutputContainer, stream: Stream) -> Stream:
 def copy_labels(stream: Stream, copy: Stream) -> None:
     copy.metadata.update(stream.metadata)
     copy.disposition = stream.disposition.value  # type: ignore[assignment]
+
+
+def drop_stale_labels(video: Stream) -> None:
+    for key in list(video.metadata):
+        if key.upper().startswith(STALE_LABELS):
+            del video.metadata[key]

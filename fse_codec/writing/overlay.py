@@ -6,8 +6,8 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from fse_codec.ffmpeg.filtering import FilterChain
 from fse_codec.ffmpeg.frames import has_yuv_planes, plane_samples
+from fse_codec.writing.look import filtered
 
 MAGENTA_YUV = (106, 202, 222)  # Rare in nature, so it is not mistaken for content.
 OPACITY = 0.4
@@ -15,9 +15,8 @@ OPACITY = 0.4
 
 def draw_mask(frame: av.VideoFrame, mask: NDArray[np.bool_]) -> av.VideoFrame:
     """A copy of `frame`, tinted where `mask` is set."""
-    tinted = FilterChain([("copy", None) if has_yuv_planes(frame) else ("format", "yuv444p")])(
-        frame
-    )
+    step = ("copy", None) if has_yuv_planes(frame) else ("format", "yuv444p")
+    tinted = filtered(frame, step)
     scale = 1 << tinted.format.components[0].bits - 8
     for index, level in enumerate(MAGENTA_YUV[: len(tinted.planes)]):
         samples = plane_samples(tinted, index)

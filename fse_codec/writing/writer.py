@@ -3,50 +3,70 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import Generic, Protocol, TypeVar
 
 import av
 from av.container import OutputContainer
+from av.stream import Stream
 
+from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.source import Source
 from fse_codec.writing.clock import Clock
 from fse_codec.writing.companions import CopiedStream, add_companion
-from fse_codec.writing.encoders import Encoding
-from fse_codec.writing.video_track import VideoTrack
+from fse_codec.writing.muxing import Note, codec_name
 
 LATEST_START = 10  # Seconds. Players count from zero, and would show a later start as a wait.
 MAX_EARLY_PACKETS = 20_000  # Minutes of audio, held while no picture has come.
 
+Item = TypeVar("Item")
+Taken = TypeVar("Taken", contravariant=True)
 
-class Writer:
-    """Takes frames and the other streams' packets in any interleaving. `note` gets what changed."""
+
+class VideoSink(Protocol[Taken]):
+    """The output's video stream: it is made from frames, or spliced from groups."""
+
+    def write(self, item: Taken, /) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+NewVideo = Callable[[OutputContainer, Item, Clock], VideoSink[Item]]
+"""Adds the video stream, once the first item is there."""
+
+
+class Writer(Generic[Item]):
+    """Takes the video and the other streams' packets in any interleaving.
+
+    `companions` describe the source's other streams.
+    """
 
     def __init__(
         self,
         container: OutputContainer,
         source: Source,
-        encoding: Encoding,
-        note: Callable[[str], None],
+        companions: Sequence[Stream],
+        new_video: NewVideo[Item],
+        note: Note,
     ) -> None:
-        self._container, self._source = container, source
-        self._encoding, self._note = encoding, note
-        self._video: VideoTrack | None = None
+        self._container, self._source, self._described = container, source, companions
+        self._new_video, self._note = new_video, note
+        self._video: VideoSink[Item] | None = None
         self._companions: dict[int, CopiedStream] = {}
         self._early: deque[av.Packet] = deque(maxlen=MAX_EARLY_PACKETS)
 
-    def write_frame(self, frame: av.VideoFrame) -> None:
-        # Only the first frame tells the size for sure, so the header waits for it.
-        self._video = self._video or self._start(frame)
-        self._video.write(frame)
-        while self._early:
-            self.write_packet(self._early.popleft())
-
-    def write_packet(self, packet: av.Packet) -> None:
-        if self._video is None:
-            self._early.append(packet)
-        elif companion := self._companions.get(packet.stream.index):
-            companion.write(packet, self._video.time)
+    def write(self, item: Item | av.Packet) -> None:
+        if not isinstance(item, av.Packet):
+            # Only the first picture tells the size for sure, so the header waits for it.
+            self._video = self._video or self._start(item)
+            self._video.write(item)
+            while self._early:
+                self.write(self._early.popleft())
+        elif self._video is None:
+            self._early.append(item)
+        elif companion := self._companions.get(item.stream.index):
+            companion.write(item)
 
     def finish(self) -> None:
         if self._video:
@@ -56,24 +76,42 @@ class Writer:
             if companion.rejected:
                 self._note(f"damaged packets left out of stream {index}: {companion.rejected}")
 
-    def _start(self, first: av.VideoFrame) -> VideoTrack:
+    def _start(self, first: Item) -> VideoSink[Item]:
         container, source = self._container, self._source
         origin = self._origin()
         clock = Clock(origin, source.transport.loses_packets)
-        video = VideoTrack(container, source.stream, first, self._encoding, clock, self._note)
-        for stream in source.companions:
+        video = self._new_video(container, first, clock)
+        for stream in self._described:
             if companion := add_companion(container, stream, clock, self._note):
                 self._companions[stream.index] = companion
+        if source.container.format.name != "mpegts":  # There they are other channels.
+            for other in source.container.streams.video:
+                if other.index != source.stream.index:
+                    label = f"stream {other.index} ({codec_name(other)})"
+                    self._note(f"{label} is left out: it is another video, or a cover")
         container.metadata.update(source.container.metadata)
-        if not origin:
-            container.set_chapters(source.container.chapters())
+        self._copy_chapters(origin)
         container.start_encoding()
         return video
 
+    def _copy_chapters(self, origin: Fraction) -> None:
+        chapters = self._source.container.chapters()
+        for chapter in chapters:
+            ticks = round(origin / (fraction(chapter["time_base"]) or 1))
+            chapter["start"] = max(chapter["start"] - ticks, 0)
+            chapter["end"] = max(chapter["end"] - ticks, 0)
+        self._container.set_chapters(chapters)
+
     def _origin(self) -> Fraction:
         """The input time that becomes zero."""
-        streams = [self._source.stream, *(s for s in self._source.companions if s.type == "audio")]
+        video = self._source.stream
+        streams = [video, *(s for s in self._source.companions if s.type == "audio")]
         starts = [s.start_time * s.time_base for s in streams if s.start_time and s.time_base]
-        start = min(starts) if starts and self._source.stream.start_time else Fraction(0)
-        keeps_clock = abs(start) <= LATEST_START or self._container.format.name == "mpegts"
+        start = min(starts) if starts and video.start_time else Fraction(0)
+        # FFmpeg counts back from where a transport's clock wraps, and MP4 hides all before zero.
+        # Elsewhere, audio before zero is an encoder's priming, which is meant to be hidden.
+        if start < 0:
+            wraps = self._source.transport.loses_packets or (video.start_time or 0) < 0
+            return start if wraps else Fraction(0)
+        keeps_clock = start <= LATEST_START or self._container.format.name == "mpegts"
         return Fraction(0) if keeps_clock else start

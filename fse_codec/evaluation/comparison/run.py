@@ -18,7 +18,7 @@ from fse_codec.evaluation.comparison.screens import Screen, ffmpeg_frames, timed
 from fse_codec.input.names import StrPath
 from fse_codec.input.routing import open_source
 from fse_codec.input.source import Source, frame_rate
-from fse_codec.jobs.job import Progress
+from fse_codec.jobs.run import Progress
 from fse_codec.picture import Picture, Status
 from fse_codec.video import open as open_video
 from fse_codec.writing.muxing import codec_name
