@@ -18,7 +18,7 @@ import numpy as np
 from streams import Coding, excerpt, luma, write
 
 import fse_codec
-from fse_codec.decoding.codecs.base import make_packet
+from fse_codec.ffmpeg.packets import make_packet
 
 PICTURES, WIDEST, FLIPS, VISIBLE = 12, 640, 30, 25
 CODINGS = {

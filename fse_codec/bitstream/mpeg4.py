@@ -13,5 +13,5 @@ _KINDS: tuple[Kind, ...] = ("I", "P", "B", "P")  # By vop_coding_type (6.3.5); t
 
 class Mpeg4Reader(StartCodeReader):
     def _kind(self, arrival: Unnumbered) -> Kind:
-        found = _VIDEO_OBJECT_PLANE.search(arrival.data)
+        found = _VIDEO_OBJECT_PLANE.search(arrival.part.data)
         return _KINDS[found[1][0] >> 6] if found else super()._kind(arrival)

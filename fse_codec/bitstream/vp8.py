@@ -8,4 +8,6 @@ from fse_codec.bitstream.unnumbered import Unnumbered, UnnumberedReader
 
 class Vp8Reader(UnnumberedReader):
     def _kind(self, arrival: Unnumbered) -> Kind:
-        return "P" if arrival.data[0] & 1 else "I"  # The frame tag's first bit (9.1).
+        return (
+            "I" if arrival.part.data and not arrival.part.data[0] & 1 else "P"
+        )  # The frame tag's first bit (9.1).

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import ClassVar
 
 import av
@@ -11,7 +12,7 @@ import numpy as np
 from fse_codec.bitstream.picture import CodedPicture, Missing, Part, Scan
 from fse_codec.concealment.scene import Mask, Planes
 from fse_codec.decoding.decoded import Task
-from fse_codec.decoding.detection.findings import Inspection
+from fse_codec.decoding.detection.findings import Findings, Inspection, examine_holes
 from fse_codec.decoding.detection.marks import Marks
 from fse_codec.decoding.detection.variants import TapSource, Variants
 from fse_codec.decoding.in_loop import Hints, Repair
@@ -62,12 +63,19 @@ class Backend:
         return ()
 
     def decode(self, attempt: Attempt, part: Part, preamble: bytes) -> None:
+        if not part.data:  # An empty packet would flush the decoder.
+            attempt.failed = True
+            return
         packet = self.codec.packet(preamble + part.data, attempt.picture.stamp)
-        result = self.tap.decode(packet, attempt.marks.write)
+        result = self.tap.decode(packet, partial(self.prepare, attempt))
         attempt.failed |= result.failed
         attempt.frames += result.frames
         attempt.buffers += result.buffers
         attempt.buffer = self._picture_buffer(attempt.picture, result) or attempt.buffer
+
+    def prepare(self, attempt: Attempt, buffer: Buffer) -> None:
+        """See a buffer before the decoder writes to it."""
+        attempt.marks.write(buffer)
 
     def drift(self, picture: CodedPicture) -> int:
         """If its motion is predicted from made-up motion: how many pictures ago that was."""
@@ -81,6 +89,10 @@ class Backend:
     def complained(self, buffer: Buffer) -> bool:
         """Whether the decoder noted an error, though it went on."""
         return False
+
+    def examine_holes(self, attempt: Attempt, undecoded: Mask) -> Findings:
+        """What the `undecoded` blocks, in raster order, mean where no slices are parsed."""
+        return examine_holes(undecoded, attempt.picture.incomplete or attempt.failed)
 
     def variants(self, picture: CodedPicture) -> Variants | None:
         """A way to decode altered slices, which shows how far their data really reaches."""

@@ -11,7 +11,6 @@ from fse_codec.decoding.backend import Attempt, Backend
 from fse_codec.decoding.detection.findings import (
     Findings,
     Inspection,
-    examine_holes,
     examine_slices,
 )
 from fse_codec.decoding.detection.variants import Outcome, fits, in_scan_order
@@ -52,7 +51,7 @@ class Inspector:
         if picture.lost:
             findings = Findings(np.ones_like(undecoded))
         elif scan is not picture.coding.scan or not part.slices:
-            findings = examine_holes(undecoded, incomplete)
+            findings = backend.examine_holes(attempt, undecoded)
         else:
             if at_risk and variants and not (broken or flagged):
                 flagged = variants.misreads(Outcome(buffer, undecoded, False))

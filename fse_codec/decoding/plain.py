@@ -1,58 +1,87 @@
-"""Plain PyAV, for what the tap cannot attach to: damage is flagged per frame, and not repaired."""
+"""For what the tap cannot attach to: damage is flagged per frame, and not repaired."""
 
 from __future__ import annotations
 
 import av
 import numpy as np
+from av.video.frame import PictureType
 
-from fse_codec.bitstream.picture import CodedPicture, Missing
-from fse_codec.decoding.codecs.base import Codec, make_packet
+from fse_codec.bitstream.picture import BEFORE_START, Missing
+from fse_codec.bitstream.zeros import with_suspect_gap, zero_runs, zeroed
+from fse_codec.decoding.codecs.base import Codec
 from fse_codec.decoding.decoded import Decoded, Task
-from fse_codec.picture import Status
+from fse_codec.decoding.plain_decoder import Output
+from fse_codec.picture import Cause, Status
 
-_REMEMBERED = 64
+_MOST_HELD = 16  # B-pictures in a row.
 
 
 class PlainEngine:
+    """Damage is taken to reach every later picture, up to the next key frame."""
+
     def __init__(self, codec: Codec) -> None:
-        self._context = codec.plain_context()
-        self._sent: dict[int | None, CodedPicture] = {}
-        self._latest: CodedPicture | None = None
-        self._damage: int | None = None  # The serial number of the latest, until a key frame.
+        self._decoder = codec.plain_decoder()
+        self._stands_alone = av.Codec(codec.name).intra_only
+        self._spreading: list[tuple[int, Cause]] = []  # With the first serial number it reaches.
+        self._held: list[Output] = []
 
     def decode(self, task: Task) -> list[Decoded]:
         picture = task.picture
-        self._latest = self._sent[picture.stamp.pts] = picture
-        if len(self._sent) > _REMEMBERED:
-            del self._sent[next(iter(self._sent))]
-        if Missing(picture.serial) in picture.prediction.references or picture.incomplete:
-            self._damage = picture.serial
-        packet = make_packet(picture.parts[0].data, picture.stamp)
-        try:
-            return [self._describe(frame) for frame in self._context.decode(packet)]
-        except av.FFmpegError:
-            self._damage = picture.serial
-            return [Decoded(None, picture, Status.SYNTHESIZED)]
+        for reference in picture.prediction.references:
+            if isinstance(reference, Missing) and reference != BEFORE_START:
+                self._spread(reference.before, (reference.cause,))
+        if picture.incomplete or picture.reception.is_suspect:
+            self._spread(picture.serial + 1, picture.reception.causes)
+        return self._release(self._decoder.decode(picture))
 
     def flush(self) -> list[Decoded]:
-        try:
-            frames = self._context.decode(None)
-        except av.FFmpegError:
-            frames = []
-        self._context.flush_buffers()
-        return [self._describe(frame) for frame in frames]
+        ready = self._release(self._decoder.flush())
+        held, self._held = self._held, []
+        return ready + [self._grade(output) for output in held]
 
     def close(self) -> None:
-        self._sent.clear()
+        self._held.clear()
 
-    def _describe(self, frame: av.VideoFrame) -> Decoded:
-        assert self._latest
-        picture = self._sent.get(frame.pts, self._latest)
-        if frame.is_corrupt or picture.incomplete:
-            self._damage = max(picture.serial, self._damage or 0)
-            return Decoded(
-                frame, picture, Status.CONCEALED, np.ones((frame.height, frame.width), bool)
-            )
-        if self._damage is not None and frame.key_frame and picture.serial >= self._damage:
-            self._damage = None
-        return Decoded(frame, picture, Status.CLEAN if self._damage is None else Status.INHERITED)
+    def _spread(self, serial: int, causes: tuple[Cause, ...]) -> None:
+        if not self._stands_alone:
+            # Only the first and the latest few matter, however long the next key frame takes.
+            self._spreading += [(serial, cause) for cause in causes]
+            del self._spreading[len(Cause) : -4 * _MOST_HELD]
+
+    def _release(self, outputs: list[Output]) -> list[Decoded]:
+        """A B-picture waits for the reference that is shown after it, which may prove corrupt."""
+        ready = []
+        for output in map(_blamed, outputs):
+            if output.damaged:
+                self._spread(output.picture.serial + 1, output.picture.reception.causes)
+            self._held.append(output)
+            is_b = output.frame is not None and output.frame.pict_type == PictureType.B
+            if not is_b or len(self._held) > _MOST_HELD:
+                ready += [self._grade(held) for held in self._held]
+                self._held.clear()
+        return ready
+
+    def _grade(self, output: Output) -> Decoded:
+        picture, frame, damaged = output
+        if frame is None:
+            return Decoded(None, picture, Status.SYNTHESIZED, None, picture.reception.causes)
+        if self._decoder.starts_afresh(picture, frame):
+            self._spreading = [item for item in self._spreading if item[0] > picture.serial]
+        elif BEFORE_START in picture.prediction.references and frame.pict_type == PictureType.P:
+            self._spread(picture.serial, (BEFORE_START.cause,))
+        causes = {cause for serial, cause in self._spreading if serial <= picture.serial}
+        if damaged or picture.incomplete or picture.reception.is_suspect:
+            mask = np.ones((frame.height, frame.width), bool)
+            causes.update(picture.reception.causes)
+            return Decoded(frame, picture, Status.CONCEALED, mask, tuple(sorted(causes)))
+        status = Status.INHERITED if causes else Status.CLEAN
+        return Decoded(frame, picture, status, None, tuple(sorted(causes)))
+
+
+def _blamed(output: Output) -> Output:
+    """Where nothing else explains the damage, a run of zeros does."""
+    picture = output.picture
+    if output.damaged and not picture.reception.gaps:
+        for run in zero_runs(picture.parts[0].data)[:1]:
+            return output._replace(picture=with_suspect_gap(picture, zeroed(run)))
+    return output

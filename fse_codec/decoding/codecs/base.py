@@ -12,10 +12,17 @@ from fse_codec.bitstream.reader import Reader
 from fse_codec.bitstream.unnumbered import IntraReader, UnnumberedReader
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Backend
+from fse_codec.decoding.plain_decoder import PlainDecoder
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.ffmpeg.library import CannotAttachError, copy_parameters
+from fse_codec.ffmpeg.packets import make_packet
 from fse_codec.ffmpeg.tap import Allocator, Tap
 
+# What PyAV itself can copy between two contexts, where FFmpeg's functions are out of reach.
+_PARAMETERS = (
+    *("extradata", "width", "height", "pix_fmt", "codec_tag", "bits_per_coded_sample"),
+    *("color_range", "color_primaries", "color_trc", "colorspace", "sample_aspect_ratio"),
+)
 _LIMITS = {"max_pixels": str(MAX_PIXELS)}
 # FFmpeg shows every picture, and conceals nothing by itself.
 _IN_LOOP = {**_LIMITS, "flags": "+output_corrupt", "flags2": "+showall", "ec": "0"}
@@ -43,19 +50,24 @@ class Codec:
         return self.plain_reader(transport)
 
     def plain_reader(self, transport: Transport) -> Reader[Any]:
-        """The reader that feeds `plain_context`. It writes no stand-ins."""
+        """The reader that feeds `plain_decoder`. It writes no stand-ins."""
         intra_only = av.Codec(self.name).intra_only
         return IntraReader(transport) if intra_only else UnnumberedReader(transport)
 
-    def plain_context(self) -> av.VideoCodecContext:
+    def plain_decoder(self) -> PlainDecoder:
         """FFmpeg's decoder as it comes, for when there is no `backend`."""
+        return PlainDecoder(self.plain_context)
+
+    def plain_context(self, options: dict[str, str]) -> av.VideoCodecContext:
         try:
             context = self.context()
         except CannotAttachError:
             assert self.template
-            context = self.template
-        if not context.is_open:
-            context.options = {**_LIMITS, **(self.template.options if self.template else {})}
+            context = cast(av.VideoCodecContext, av.CodecContext.create(self.name, "r"))
+            for name in _PARAMETERS:
+                if value := getattr(self.template, name):
+                    setattr(context, name, value)
+        context.options = {**_LIMITS, **(self.template.options if self.template else {}), **options}
         return context
 
     def context(self) -> av.VideoCodecContext:
@@ -79,10 +91,9 @@ class RepairableCodec(Codec):
     def tap(self) -> Tap:
         return self._tap(Allocator, {})
 
-    def plain_context(self) -> av.VideoCodecContext:
-        context = super().plain_context()
-        if not context.is_open:
-            context.thread_count = 1  # With threads, FFmpeg would not flag the errors.
+    def plain_context(self, options: dict[str, str]) -> av.VideoCodecContext:
+        context = super().plain_context(options)
+        context.thread_count = 1  # With threads, FFmpeg would not flag the errors.
         return context
 
     def _tap(self, allocator: type[Allocator], options: dict[str, str], threads: int = 1) -> Tap:
@@ -93,14 +104,3 @@ class RepairableCodec(Codec):
 
     def _loop_context(self) -> av.VideoCodecContext:
         return self.context()
-
-
-def make_packet(data: bytes, stamp: Stamp | None = None) -> av.Packet:
-    packet = av.Packet(len(data))  # Made from bytes, it would lack the padding FFmpeg needs.
-    packet.update(data)
-    if stamp:
-        packet.pts, packet.dts, packet.duration = stamp.pts, stamp.dts, stamp.duration
-        packet.is_keyframe = stamp.key
-        for extra in stamp.side_data:
-            packet.set_sidedata(extra)
-    return packet

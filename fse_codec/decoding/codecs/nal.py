@@ -10,7 +10,8 @@ import av
 from fse_codec.bitstream.packet import Stamp, Transport
 from fse_codec.bitstream.reader import Reader
 from fse_codec.bitstream.unnumbered import StartCodeReader
-from fse_codec.decoding.codecs.base import RepairableCodec, make_packet
+from fse_codec.decoding.codecs.base import RepairableCodec
+from fse_codec.ffmpeg.packets import make_packet
 
 
 class NalCodec(RepairableCodec):
