@@ -18,6 +18,7 @@ _INVENTED_TIMES = 2  # An encoder that reorders makes up its first decoding time
 class Timed(Protocol):
     stamp: Stamp
     times_missed: int | None
+    clock_restarts: bool
 
     @property
     def after_loss(self) -> bool: ...
@@ -58,6 +59,7 @@ class DecodingClock:
         self._durations.append(stamp.duration)
 
     def _measure(self, arrival: Timed, distance: int) -> None:
+        arrival.clock_restarts = distance < 0
         missed = self._cadence.missing(distance)
         # A picture may repeat its fields or itself, and the stream then says so.
         if missed and self._transport.loses_packets and not arrival.after_loss:

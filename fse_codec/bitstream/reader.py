@@ -27,6 +27,8 @@ class Arrival:
     gaps: tuple[Gap, ...] = ()
     times_missed: int | None = None
     """Decoding times skipped just before it, where the clock can be believed."""
+    clock_restarts: bool = False
+    """Its decoding time goes back, as where two recordings are joined."""
 
     @property
     def after_loss(self) -> bool:

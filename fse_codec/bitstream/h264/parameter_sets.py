@@ -42,6 +42,7 @@ class Pps:
     active_references: tuple[int, int]
     weighted_p: bool
     weighted_b: int
+    has_deblocking_control: bool
     has_redundant_count: bool
 
 
@@ -136,5 +137,8 @@ def read_pps(unit: bytes) -> Pps:
         raise HeaderError("slice groups are not supported")
     active = reader.ue(31) + 1, reader.ue(31) + 1
     weighted_p, weighted_b = reader.flag(), reader.bits(2)
-    reader.se(), reader.se(), reader.se(), reader.bits(2)  # Quantisers, deblocking, intra.
-    return Pps(pps_id, sps_id, cabac, has_bottom_poc, active, weighted_p, weighted_b, reader.flag())
+    reader.se(), reader.se(), reader.se()  # Quantisers.
+    deblocking, _, redundant = reader.flag(), reader.flag(), reader.flag()
+    return Pps(
+        pps_id, sps_id, cabac, has_bottom_poc, active, weighted_p, weighted_b, deblocking, redundant
+    )

@@ -108,32 +108,32 @@ class SliceParser:
         active = pps.active_references[: "IPB".index(kind)]
         if active and reader.flag():
             active = tuple(reader.ue(31) + 1 for _ in active)
-        reordering = tuple(tuple(_read_reordering(reader)) for _ in active)
+        reordering = tuple(tuple(read_reordering(reader)) for _ in active)
         if pps.weighted_p if kind == "P" else kind == "B" and pps.weighted_b == 1:
-            _skip_weights(reader, sum(active), sps.chroma_format > 0)
+            skip_weights(reader, sum(active), sps.chroma_format > 0)
         marking: tuple[tuple[int, ...], ...] | None = None
         if is_idr and is_reference:
             marking = ((Marking.KEEP_AS_LONG_TERM, 0),) if reader.bits(2) & 1 else None
         elif is_reference and reader.flag():
-            marking = tuple(_read_marking(reader))
+            marking = tuple(read_marking(reader))
         return SliceHeader(
             sps, kind, is_idr, is_reference, frame_num, parity, idr_id, poc_lsb, poc_delta,
             active, reordering, marking, pps.cabac,
         )  # fmt: skip
 
 
-def _read_reordering(reader: BitReader) -> Iterator[tuple[int, int]]:
+def read_reordering(reader: BitReader) -> Iterator[tuple[int, int]]:
     if reader.flag():
         while (operation := reader.ue(3)) != 3:
             yield operation, reader.ue()
 
 
-def _read_marking(reader: BitReader) -> Iterator[tuple[int, ...]]:
+def read_marking(reader: BitReader) -> Iterator[tuple[int, ...]]:
     while operation := reader.ue(6):
         yield operation, *(reader.ue() for _ in range(_MARKING_ARGUMENTS[operation]))
 
 
-def _skip_weights(reader: BitReader, references: int, has_chroma: bool) -> None:
+def skip_weights(reader: BitReader, references: int, has_chroma: bool) -> None:
     values = (2, 4) if has_chroma else (2,)
     for _ in values:
         reader.ue()

@@ -113,6 +113,8 @@ class Mpeg2Reader(Reader[Frame]):
             )
             self._skips_times |= in_sequence and not frame.after_loss  # The rate is variable.
             return []
+        if frame.clock_restarts and frame.closed_group:
+            return []
         missed = 1 if frame.times_missed is None else frame.times_missed
         if missed <= len(behind) or (self._skips_times and not frame.after_loss):
             return []
@@ -120,7 +122,9 @@ class Mpeg2Reader(Reader[Frame]):
 
     def _admit_stand_in(self, count: int, successor: Frame) -> CodedPicture:
         picture = self._admit(stand_in(count, successor))
-        return replace(picture, reception=successor.reception(Integrity.LOST))
+        # At a join, it only stands for what an open group needs of the other recording.
+        hidden = successor.clock_restarts and successor.kind == "I"
+        return replace(picture, reception=successor.reception(Integrity.LOST), hidden=hidden)
 
     def _admit(self, frame: Frame) -> CodedPicture:
         serial, count, top = self._next_serial(), self._count(frame), self._display.anchors[1]
