@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fse_codec.decoder import Decoder
     from fse_codec.extrapolation.image import extrapolate
     from fse_codec.jobs.batch import process_files
+    from fse_codec.jobs.repair import repair
     from fse_codec.jobs.report import Report
     from fse_codec.picture import Cause, Picture, Status
     from fse_codec.video import Video, open
@@ -29,6 +30,7 @@ __all__ = [
     "intra",
     "open",
     "process_files",
+    "repair",
 ]
 
 # Loaded on first use, so that `--help` waits for neither PyAV nor Numba.
@@ -41,6 +43,7 @@ _HOMES = {
     "Video": "video",
     "open": "video",
     "process_files": "jobs.batch",
+    "repair": "jobs.repair",
     "extrapolate": "extrapolation.image",
 }
 

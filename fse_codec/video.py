@@ -40,6 +40,10 @@ class Video:
         return self.source.container
 
     @property
+    def pipeline(self) -> Pipeline:
+        return self._pipeline
+
+    @property
     def skipped(self) -> int:
         """How many leading pictures were left out because they had nothing to show."""
         return self._pipeline.skipped

@@ -16,7 +16,8 @@ EXIT_INTERRUPTED = 130  # The shell's 128 + SIGINT.
 
 # Kept here so that `--help` imports none of the commands.
 SUMMARIES = {
-    "decode": "Decode a damaged video and write the repaired one.",
+    "repair": "Give back the same video, with only its damage replaced.",
+    "decode": "Decode a damaged video and encode all of it again.",
     "probe": "Report the damage in a video, without repairing it.",
     "compare": "Set FFmpeg's concealment and ours side by side.",
     "damage": "Make test material: damage a clean video, with a record.",

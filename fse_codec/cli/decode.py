@@ -7,10 +7,9 @@ from typing import Any
 import click
 
 from fse_codec.cli import options
-from fse_codec.cli.progress import run_and_show
+from fse_codec.cli.progress import run_and_show, show_summary
 from fse_codec.jobs.batch import plan_jobs
 from fse_codec.jobs.job import Job
-from fse_codec.jobs.report import Report
 from fse_codec.writing.encoders import Encoding
 
 
@@ -45,16 +44,13 @@ def command(
     quiet: bool,
     **settings: Any,
 ) -> None:
-    """Decode a damaged video and write the repaired one, with its audio and subtitles.
+    """Decode a damaged video and encode all of it again, with its audio and subtitles.
 
     IN is a file, a URL or - for standard input. The extension of OUT picks the format (.mkv, .mp4,
     .y4m, ...), and - is y4m on standard output. With several inputs, OUT and R.json are folders or
     contain {stem}, which stands for each input's name.
     """
     encoding = Encoding(codec, lossless, encoder_options, output_format)
-    run_and_show(plan_jobs(inputs, Job("", encoding=encoding, **settings)), jobs, quiet, _show)
-
-
-def _show(report: Report) -> None:
-    if not report.error:
-        click.echo(report.summary(), err=True)
+    run_and_show(
+        plan_jobs(inputs, Job("", encoding=encoding, **settings)), jobs, quiet, show_summary
+    )

@@ -20,15 +20,19 @@ def parse_pairs(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -
     return dict(pair.split("=", 1) for pair in pairs)
 
 
+def preset_option_with(default: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--preset",
+        type=click.Choice(["fast", "balanced", "best"]),
+        default=default,
+        show_default=True,
+        help="How much time to spend on concealment.",
+    )
+
+
+preset_option = preset_option_with("balanced")
 overwrite_option = click.option("-y", "--overwrite", is_flag=True, help="Replace existing outputs.")
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
-preset_option = click.option(
-    "--preset",
-    type=click.Choice(["fast", "balanced", "best"]),
-    default="balanced",
-    show_default=True,
-    help="How much time to spend on concealment.",
-)
 jobs_option = click.option(
     "-j", "--jobs", type=click.IntRange(min=1), default=1, help="Inputs to work on at once."
 )

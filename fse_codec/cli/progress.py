@@ -48,6 +48,11 @@ def _stop_on_signal() -> Iterator[threading.Event]:
         yield stop
 
 
+def show_summary(report: Report) -> None:
+    if not report.error:
+        click.echo(report.summary(), err=True)
+
+
 def run_and_show(
     jobs: Sequence[Job], workers: int, quiet: bool, show: Callable[[Report], None]
 ) -> bool:

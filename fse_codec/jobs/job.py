@@ -14,7 +14,7 @@ from typing import Any
 import av
 from av.container import OutputContainer
 
-from fse_codec.errors import FseError, WriteError
+from fse_codec.errors import WriteError
 from fse_codec.input.names import display_name
 from fse_codec.input.routing import open_source
 from fse_codec.input.source import Source
@@ -25,7 +25,7 @@ from fse_codec.video import Video
 from fse_codec.video import open as open_video
 from fse_codec.writing.clock import Clock
 from fse_codec.writing.encoders import Encoding
-from fse_codec.writing.files import check_outputs, new_output, write_json
+from fse_codec.writing.files import check_outputs, new_output, set_aside, write_json
 from fse_codec.writing.look import frame_to_encode
 from fse_codec.writing.muxing import choose_format, codec_name, open_output
 from fse_codec.writing.overlay import draw_mask
@@ -91,25 +91,10 @@ class Job:
         report.interrupted = stop.is_set()
 
     def _decode(self, run: Run, format: str) -> None:
-        failure: BaseException | None = None
         with self._draft(run.video) as draft, self._encoding_to(draft, format, run) as writer:
-            items = self._frames(run)
-            while True:
-                try:
-                    item = next(items)
-                except StopIteration:
-                    break
-                except (FseError, KeyboardInterrupt) as error:
-                    if not run.report.counts:
-                        raise
-                    failure = error  # What was decoded so far is still worth a playable file.
-                    break
-                writer.write(item)
-        if isinstance(failure, FseError):
-            kept = f"the {run.report.counts.total()} pictures before that are in {self.output}"
-            raise type(failure)(f"{failure}; {kept}") from failure
-        if failure:
-            raise failure
+            failure = run.pour(self._frames(run), writer)
+        if failure:  # What was decoded so far is still worth a playable file.
+            raise run.with_whereabouts(failure, self.output)
 
     def _frames(self, run: Run) -> Iterator[av.VideoFrame | av.Packet]:
         for item in run.pictures(run.video.with_packets()):
@@ -159,5 +144,4 @@ class Job:
                 if not (video.source.transport.live and draft.is_file() and draft.stat().st_size):
                     raise
                 # Live input cannot be read again, so even a broken recording is kept.
-                kept = draft.rename(draft.with_suffix(f".kept{draft.suffix}"))
-                raise WriteError(f"{error}; what was written is in {kept}") from error
+                raise WriteError(f"{error}; what was written is in {set_aside(draft)}") from error

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from av.video.frame import PictureType
 
 from fse_codec.input.health import Health
+from fse_codec.jobs.treatment import Treatment
 from fse_codec.picture import Cause, Picture, Status
 
 REPORT_VERSION = 1
@@ -72,6 +73,8 @@ class Report:
     health: Health = field(default_factory=Health, repr=False)
     traceback: str | None = field(default=None, repr=False)
     """Where an unexpected `error` came from, for a bug report."""
+    treatment: Treatment | None = field(default=None, repr=False)
+    """Only `repair` has one."""
 
     @property
     def damaged(self) -> bool:
@@ -117,6 +120,8 @@ class Report:
             line += (
                 f"; packets: {packets.lost} lost, {packets.late} late, {packets.repeated} repeated"
             )
+        if self.treatment:
+            line += f"; {self.treatment.summary()}"
         if self.interrupted:
             line += "; interrupted"
         return f"{line} -> {self.output}" if self.output else line
@@ -149,6 +154,7 @@ class Report:
             "packets": self.health.packets and asdict(self.health.packets),
             "reconnections": self.health.reconnections,
             "notes": list(self.notes),
+            "repair": self.treatment and self.treatment.to_dict(),
             "ranges": [asdict(span) for span in self.spans],
             "pictures": [row._asdict() for row in self.rows or ()],
         }

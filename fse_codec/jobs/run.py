@@ -9,10 +9,11 @@ from threading import Event
 
 import av
 
-from fse_codec.errors import InvalidInputError
+from fse_codec.errors import FseError, InvalidInputError
 from fse_codec.jobs.report import Report
 from fse_codec.picture import Picture
 from fse_codec.video import Video
+from fse_codec.writing.writer import Item, Writer
 
 logger = logging.getLogger(__name__)
 
@@ -50,3 +51,25 @@ class Run:
         if not self.report.counts:
             name = self.report.input
             raise InvalidInputError(f"{name}: no picture of its video could be decoded")
+
+    def pour(self, items: Iterator[Item | av.Packet], writer: Writer[Item]) -> BaseException | None:
+        """Write all that can be read. Returns what ended the reading early, after some pictures."""
+        while True:
+            try:
+                item = next(items)
+            except StopIteration:
+                return None
+            except (FseError, KeyboardInterrupt) as error:
+                if not self.report.counts:
+                    raise
+                return error
+            writer.write(item)
+
+    def with_whereabouts(self, failure: BaseException, output: object) -> BaseException:
+        """The same failure, which also says where the pictures before it are."""
+        if not isinstance(failure, FseError):
+            return failure
+        kept = f"the {self.report.counts.total()} pictures before that are in {output}"
+        told = type(failure)(f"{failure}; {kept}")
+        told.__cause__ = failure
+        return told

@@ -91,6 +91,11 @@ def new_output(
         raise write_error(path, error) from error
 
 
+def set_aside(draft: Path) -> Path:
+    """Keep an unfinished output, under a name that says so."""
+    return draft.rename(draft.with_suffix(f".kept{draft.suffix}"))
+
+
 def write_json(
     path: StrPath, document: object, *, inputs: Iterable[object] = (), overwrite: bool = False
 ) -> None:

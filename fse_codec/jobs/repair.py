@@ -1,0 +1,148 @@
+"""`fse_codec.repair`: the input again, with only its damage replaced."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import av
+from av.container import OutputContainer
+
+from fse_codec.bitstream.packet import ReceivedPacket
+from fse_codec.decoding.group import Group
+from fse_codec.input.names import StrPath
+from fse_codec.jobs.batch import plan_jobs
+from fse_codec.jobs.job import Job
+from fse_codec.jobs.report import Report
+from fse_codec.jobs.run import Progress, Run
+from fse_codec.jobs.treatment import Method, Treatment
+from fse_codec.writing.clock import Clock
+from fse_codec.writing.files import set_aside
+from fse_codec.writing.splicing.codecs import can_copy, obstacle
+from fse_codec.writing.splicing.syntax import CannotSpliceError
+from fse_codec.writing.splicing.track import MUXER_OPTIONS, SplicedTrack
+from fse_codec.writing.writer import Item, Writer
+
+
+def repair(
+    input: StrPath,
+    output: StrPath,
+    *,
+    preset: str = "best",
+    overwrite: bool = False,
+    report: StrPath | None = None,
+    **open_options: Any,
+) -> Report:
+    """Write `input` to `output`, copying what is undamaged and encoding only the rest again.
+
+    Args:
+        input: A path, a URL or "-" for standard input.
+        output: Its extension picks the container: .mp4, .mov, .mkv or .ts.
+        preset: "fast", "balanced" or "best".
+        overwrite: Whether an existing output may be replaced. The input never is.
+        report: A file for the report as JSON.
+        open_options: As for `fse_codec.open`.
+    """
+    json = None if report is None else os.fspath(report)
+    template = RepairJob(
+        "", os.fspath(output), json, preset, overwrite, keep_rows=True, reading=open_options
+    )
+    return plan_jobs([input], template)[0].run()
+
+
+class _Unfinished(Exception):
+    """The run was stopped, so its draft must not get the output's name."""
+
+
+@dataclass(frozen=True)
+class RepairJob(Job):
+    def _process(self, format: str | None, stop: Event, progress: Progress | None) -> Report:
+        assert format
+        # What cannot be spliced can still be remuxed, unless it turns out to be damaged.
+        with suppress(CannotSpliceError), self._reading(stop, progress) as run:
+            stream = run.video.stream
+            can_start_over = not run.video.source.transport.live and self.output != "-"
+            if not obstacle(stream, format) or (can_start_over and can_copy(stream, format)):
+                self._splice(run, format)
+            else:
+                self._encode_whole(run, format)
+            return run.report
+        with self._reading(stop, progress) as run:
+            self._encode_whole(run, format)
+        return run.report
+
+    def _splice(self, run: Run, format: str) -> None:
+        treatment = run.report.treatment = Treatment(Method.REMUXED)
+
+        def track(container: OutputContainer, first: Group, clock: Clock) -> SplicedTrack:
+            return SplicedTrack(container, run.video.stream, first, clock, run.note, treatment.add)
+
+        def writing(draft: Path | None) -> AbstractContextManager[Writer[Group]]:
+            return self._writing_to(draft, format, run, track, **MUXER_OPTIONS)
+
+        self._write(run, _groups(run), writing)
+
+    def _encode_whole(self, run: Run, format: str) -> None:
+        run.note(f"the whole video is encoded again: {obstacle(run.video.stream, format)}")
+        run.report.treatment = Treatment(Method.ENCODED)
+        self._write(run, self._frames(run), lambda draft: self._encoding_to(draft, format, run))
+
+    def _write(
+        self,
+        run: Run,
+        items: Iterator[Item | av.Packet],
+        writing: Callable[[Path | None], AbstractContextManager[Writer[Item]]],
+    ) -> None:
+        """Only a whole input gets the output's name. For a stream in real time, Ctrl-C is its end.
+
+        What cannot be read again is kept under another name.
+        """
+        transport = run.video.source.transport
+        with suppress(_Unfinished), self._draft(run.video) as draft:
+            with writing(draft) as writer:
+                failure = run.pour(items, writer)
+                if not transport.live and (failure or run.stop.is_set()):
+                    run.report.output = run.report.treatment = None
+                    raise failure or _Unfinished
+            if failure or (run.stop.is_set() and not transport.real_time):
+                if draft and draft.is_file():
+                    run.report.output = str(set_aside(draft))
+                raise run.with_whereabouts(failure, run.report.output) if failure else _Unfinished
+
+
+def _groups(run: Run) -> Iterator[Group | av.Packet]:
+    """Each group, and then the other streams' packets that were stored beside it."""
+    source = run.video.source
+    others: deque[tuple[int, av.Packet]] = deque()
+
+    def video_packets() -> Iterator[ReceivedPacket]:
+        count = 0
+        for packet in source.receive(all_streams=True):
+            if isinstance(packet, ReceivedPacket):
+                count += 1
+                yield packet
+            else:
+                others.append((count, packet))
+
+    unshown: list[Group] = []  # The output cannot begin before there is a picture.
+    for group in run.video.pipeline.groups(video_packets()):
+        if run.stop.is_set() and not source.transport.live:
+            return
+        if not run.report.counts and not group.pictures:
+            unshown.append(group)
+            continue
+        while unshown:
+            group.take_packets(unshown.pop())
+        for picture in group.pictures:
+            run.count(picture)
+        yield group
+        while others and others[0][0] <= group.first_packet + len(group.packets):
+            yield others.popleft()[1]
+    run.require_pictures()
+    yield from (packet for _, packet in others)

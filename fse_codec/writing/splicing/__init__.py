@@ -1,0 +1,1 @@
+"""Copies the packets of clean pictures, and encodes only the others again (docs/repair.md)."""

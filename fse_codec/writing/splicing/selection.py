@@ -1,0 +1,84 @@
+"""Which of a group's packets can be copied."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import dropwhile, pairwise
+
+from fse_codec.bitstream.picture import CodedPicture
+from fse_codec.decoding.group import Group
+from fse_codec.picture import Status
+
+
+@dataclass(frozen=True)
+class Copy:
+    """A coded picture that goes into the output as it is."""
+
+    coded: CodedPicture
+    packets: range
+    """Of the group's packets. There are two where each field has its own."""
+    picture: int | None
+    """Of the group's pictures; None if it is not shown."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    copies: list[Copy]
+    pictures: range
+    """Those that the copies show. The group's other pictures have to be replaced."""
+    reaches_end: bool
+    """Whether the decoder is left as the source leaves it, so that copying can just go on."""
+
+
+NOTHING = Selection([], range(0), reaches_end=False)
+
+
+def select(group: Group, *, with_leading: bool, hides_preroll: bool) -> Selection:
+    """The longest run from the group's start that is clean, and leaves no hole on the screen.
+
+    With `hides_preroll`, the output can hide the pictures that an edit list puts before zero.
+    """
+    shown = {coded.serial: index for index, coded in enumerate(group.origins) if coded}
+    coded, first = group.coded, 0
+    if coded and not with_leading:
+        key, first = coded[0], shown.get(coded[0].serial, 0)
+        coded = [key, *dropwhile(lambda c: c.position.order < key.position.order, coded[1:])]
+    extents = _packets_of(group)
+    copies: list[Copy] = []
+    best, count, end = NOTHING, 0, first
+    for picture in coded:
+        packets, index = extents.get(picture.serial), shown.get(picture.serial)
+        if not packets:
+            break
+        if index is not None:
+            if index < first or group.pictures[index].status is not Status.CLEAN:
+                break
+            count, end = count + 1, max(end, index + 1)
+        elif not _stays_hidden(picture, hides_preroll):
+            break
+        copies.append(Copy(picture, packets, index))
+        if count and count == end - first:
+            is_all = len(copies) == len(coded) and end == len(group.pictures)
+            best = Selection(copies[:], range(first, end), is_all)
+    return best
+
+
+def _stays_hidden(picture: CodedPicture, hides_preroll: bool) -> bool:
+    if (pts := picture.stamp.pts) is None:
+        return False
+    return hides_preroll and pts < 0 if picture.stamp.discard else picture.hidden
+
+
+def _packets_of(group: Group) -> dict[int, range]:
+    """By serial number, for the pictures that arrived and share no packet with another."""
+    arrived = [coded for coded in group.coded if not coded.lost]
+    starts = [coded.reception.packet - group.first_packet for coded in arrived]
+    sharing = Counter(starts)
+    return {
+        coded.serial: range(start, min(start + len(coded.parts), end))
+        for coded, (start, end) in zip(
+            arrived, pairwise([*starts, len(group.packets)]), strict=True
+        )
+        if sharing[start] == 1
+    }
