@@ -46,10 +46,6 @@ class Group:
         has_key = bool(orders) and not self.continues
         return has_key and self.coded[0].entry is None and min(orders) < orders[0]
 
-    def take_packets(self, earlier: Group) -> None:
-        """Those of the group before it, which showed nothing but may hold the parameter sets."""
-        self.packets[:0], self.first_packet = earlier.packets, earlier.first_packet
-
     def split(self, count: int) -> Group:
         """Take away all after the first `count` coded pictures, with its packets."""
         packet = self.coded[count].reception.packet

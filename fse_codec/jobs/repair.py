@@ -80,10 +80,10 @@ class RepairJob(Job):
     def _splice(self, run: Run, format: str) -> None:
         treatment = run.report.treatment = Treatment(Method.REMUXED)
 
-        def track(container: OutputContainer, first: Group, clock: Clock) -> SplicedTrack:
+        def track(container: OutputContainer, first: list[Group], clock: Clock) -> SplicedTrack:
             return SplicedTrack(container, run.video.stream, first, clock, run.note, treatment.add)
 
-        def writing(draft: Path | None) -> AbstractContextManager[Writer[Group]]:
+        def writing(draft: Path | None) -> AbstractContextManager[Writer[list[Group]]]:
             return self._writing_to(draft, format, run, track, **MUXER_OPTIONS)
 
         self._write(run, _groups(run), writing)
@@ -116,8 +116,8 @@ class RepairJob(Job):
                 raise run.with_whereabouts(failure, run.report.output) if failure else _Unfinished
 
 
-def _groups(run: Run) -> Iterator[Group | av.Packet]:
-    """Each group, and then the other streams' packets that were stored beside it."""
+def _groups(run: Run) -> Iterator[list[Group] | av.Packet]:
+    """The groups, and after each the other streams' packets that were stored beside it."""
     source = run.video.source
     others: deque[tuple[int, av.Packet]] = deque()
 
@@ -130,18 +130,17 @@ def _groups(run: Run) -> Iterator[Group | av.Packet]:
             else:
                 others.append((count, packet))
 
-    unshown: list[Group] = []  # The output cannot begin before there is a picture.
+    groups: list[Group] = []
     for group in run.video.pipeline.groups(video_packets()):
         if run.stop.is_set() and not source.transport.live:
             return
-        if not run.report.counts and not group.pictures:
-            unshown.append(group)
-            continue
-        while unshown:
-            group.take_packets(unshown.pop())
+        groups.append(group)
         for picture in group.pictures:
             run.count(picture)
-        yield group
+        if not run.report.counts:  # The output cannot begin before there is a picture.
+            continue
+        yield groups
+        groups = []
         while others and others[0][0] <= group.first_packet + len(group.packets):
             yield others.popleft()[1]
     run.require_pictures()

@@ -93,6 +93,9 @@ class H264Syntax(NalSyntax):
             return PPS, pps.id
         return (SEI, 0) if (_x264_version(unit) or _FIRST_SOUND_X264) < _FIRST_SOUND_X264 else None
 
+    def _is_slice(self, unit: bytes) -> bool:
+        return NON_IDR <= unit[0] & 31 <= IDR
+
     def _is_set(self, unit: bytes) -> bool:
         return unit[0] & 31 in (SPS, PPS)
 

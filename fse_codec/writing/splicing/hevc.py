@@ -110,6 +110,9 @@ class HevcSyntax(NalSyntax):
             return SPS, read_sps(unit)[0].id
         return (PPS, read_pps(unit).id) if kind == PPS else None
 
+    def _is_slice(self, unit: bytes) -> bool:
+        return unit_type(unit) < VPS
+
     def _is_set(self, unit: bytes) -> bool:
         return unit_type(unit) in (VPS, SPS, PPS)
 

@@ -14,6 +14,7 @@ from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.writing.splicing.syntax import Syntax
 
 ANNEX_B = Framing()
+_MOST_LOOSE_UNITS = 64
 
 SetId = tuple[int, int]
 """A unit type and an id. Sorted, each parameter set follows those that it refers to."""
@@ -31,6 +32,7 @@ class NalSyntax(Syntax, ABC):
         self._in_header: dict[SetId, bytes] = {}
         self._sent: dict[SetId, bytes] = {}
         self._sequence = b""
+        self._loose: list[bytes] = []
         self._configure(extradata)
 
     @abstractmethod
@@ -39,6 +41,9 @@ class NalSyntax(Syntax, ABC):
     @abstractmethod
     def _identify(self, unit: bytes) -> SetId | None:
         """None unless the decoder keeps the unit for later pictures."""
+
+    @abstractmethod
+    def _is_slice(self, unit: bytes) -> bool: ...
 
     @abstractmethod
     def _is_set(self, unit: bytes) -> bool: ...
@@ -59,9 +64,10 @@ class NalSyntax(Syntax, ABC):
 
     def copy(self, packet: ReceivedPacket, is_key: bool) -> bytes:
         received = self._units(packet)
-        own = self._learn(received)
+        loose, self._loose = self._loose, []
+        own = self._learn(loose + received)
         self._sent |= own
-        units = self._rewrite(received)
+        units = self._rewrite(loose + received)
         has_sequence = any(kind == self.sequence_type for kind, _ in own)
         starts_blind = is_key and not has_sequence and self._known != self._in_header
         if starts_blind or self._sent != self._known:
@@ -70,7 +76,10 @@ class NalSyntax(Syntax, ABC):
         return packet.data if is_untouched else ANNEX_B.join(units)
 
     def skip(self, packet: ReceivedPacket) -> None:
-        self._learn(self._units(packet))
+        self._learn(units := self._units(packet))
+        # Some muxers store the units before a picture in a packet of their own.
+        is_loose = not (packet.gaps or any(map(self._is_slice, units)))
+        self._loose = (self._loose + units)[-_MOST_LOOSE_UNITS:] if is_loose else []
 
     def salvage(self, picture: CodedPicture) -> ReceivedPacket:
         # The reader changes parameter sets for our decoder, so `copy` has to add the real ones.

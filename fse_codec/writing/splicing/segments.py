@@ -30,6 +30,7 @@ class Sample:
     slot: Slot
     is_key: bool
     side_data: tuple[Any, ...] = ()
+    is_second_field: bool = False
 
 
 @dataclass(frozen=True)

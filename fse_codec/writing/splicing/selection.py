@@ -17,7 +17,7 @@ class Copy:
 
     coded: CodedPicture
     packets: range
-    """Of the group's packets. There are two where each field has its own."""
+    """Of the group's packets. There are several where each field has its own."""
     picture: int | None
     """Of the group's pictures; None if it is not shown."""
 
@@ -58,8 +58,8 @@ def select(group: Group, *, with_leading: bool, hides_preroll: bool) -> Selectio
         elif not _stays_hidden(picture, hides_preroll):
             break
         copies.append(Copy(picture, packets, index))
-        if count and count == end - first:
-            is_all = len(copies) == len(coded) and end == len(group.pictures)
+        is_all = len(copies) == len(coded) and end == len(group.pictures)
+        if count == end - first and (count or is_all):
             best = Selection(copies[:], range(first, end), is_all)
     return best
 
@@ -76,9 +76,17 @@ def _packets_of(group: Group) -> dict[int, range]:
     starts = [coded.reception.packet - group.first_packet for coded in arrived]
     sharing = Counter(starts)
     return {
-        coded.serial: range(start, min(start + len(coded.parts), end))
+        coded.serial: range(start, _last_packet(coded, group, range(start, end)) + 1)
         for coded, (start, end) in zip(
             arrived, pairwise([*starts, len(group.packets)]), strict=True
         )
         if sharing[start] == 1
     }
+
+
+def _last_packet(coded: CodedPicture, group: Group, candidates: range) -> int:
+    """The one with the picture's second field, if it has two."""
+    if len(coded.parts) < 2 or not (slices := coded.parts[-1].slices):
+        return candidates.start
+    holders = (at for at in candidates if slices[-1].data in group.packets[at].data)
+    return next(holders, candidates.stop - 1)

@@ -37,6 +37,7 @@ class Splicer:
         self._replacer = Replacer(source, note)
         self._run: Run | None = None
         self._is_copying = True  # The output's decoder has what the source's has.
+        self._unshown: list[Sample] = []  # Whole groups before an edit list's start.
         self._reorders = False
         self._needlessly_replaced = 0
         self._key_size = self._picture_size = 0.0
@@ -54,9 +55,10 @@ class Splicer:
             for packet in group.packets:
                 self.syntax.skip(packet)
         yield from self._replace(group, slots, range(first))
-        if chosen.copies:
+        if chosen.pictures:
             yield from self.flush()
-            yield Segment(samples, slots[first:end], is_replaced=False)
+            yield Segment(self._unshown * (not first) + samples, slots[first:end], False)
+        self._unshown = self._unshown + samples if samples and not slots else []
         yield from self._replace(group, slots, range(end, len(slots)))
         self._is_copying = chosen.reaches_end
         self._hides_preroll &= not slots
@@ -77,7 +79,7 @@ class Splicer:
             is_closed = self.syntax.is_closed(key)
             afresh = whole if is_closed else select(group, with_leading=False, hides_preroll=False)
             gains = len(afresh.copies) > len(onward.copies) or afresh.reaches_end
-            if gains and _is_worthwhile(afresh):
+            if gains and afresh.pictures and _is_worthwhile(afresh):
                 trial = deepcopy(self.syntax)
                 trial.resume(key)
                 with suppress(HeaderError, av.FFmpegError):
@@ -99,13 +101,16 @@ class Splicer:
                 syntax.skip(packet)
             done, stamp = copy.packets.stop, group.packets[copy.packets.start].stamp
             is_key = stamp.key or copy.coded.entry is not None
-            first, *second = _whole_packets(syntax, group, copy)
-            data = b"".join([syntax.copy(first, is_key), *(syntax.copy(p, False) for p in second)])
             if copy.picture is None:
                 slot = Slot(-1, (stamp.pts or 0) * fraction(stamp.time_base))
             else:
                 slot = slots[copy.picture]
-            samples.append(Sample(data, slot, is_key, stamp.side_data * syntax.keeps_side_data))
+            first, *rest = _whole_packets(syntax, group, copy)
+            side_data = stamp.side_data * syntax.keeps_side_data
+            samples.append(Sample(syntax.copy(first, is_key), slot, is_key, side_data))
+            if rest:  # In one packet, FFmpeg would miss a parameter set between the fields.
+                data = b"".join(syntax.copy(packet, False) for packet in rest)
+                samples.append(Sample(data, slot, False, is_second_field=True))
         for packet in group.packets[done:]:
             syntax.skip(packet)
         return samples
@@ -115,7 +120,8 @@ class Splicer:
     ) -> bool:
         """Nothing but decoding proves that the pictures need none from before the key frame."""
         if only_key:
-            chosen, samples = replace(chosen, copies=chosen.copies[:1]), samples[:1]
+            chosen = replace(chosen, copies=chosen.copies[:1])
+            samples = [sample for sample in samples if sample.slot is samples[0].slot]
         indexes = sorted(copy.picture for copy in chosen.copies if copy.picture is not None)
         frames = list(decode_afresh(codec_name(self._source), (s.data for s in samples)))
         return len(frames) == len(indexes) and all(

@@ -31,13 +31,13 @@ OnReplaced = Callable[[Slot, Slot], None]
 
 
 class SplicedTrack:
-    """`first` is the first group that has a picture."""
+    """`first` are the groups up to the first that has a picture."""
 
     def __init__(
         self,
         container: OutputContainer,
         source: VideoStream,
-        first: Group,
+        first: list[Group],
         clock: Clock,
         note: Note,
         on_replaced: OnReplaced,
@@ -51,10 +51,20 @@ class SplicedTrack:
         self._pictures = 0
         self._last_pts: int | None = None
         self._decoding_times: DecodingTimes | None = None
-        self._shape = Look.of(first.pictures[0].frame, source).display_aspect
+        self._shape = Look.of(first[-1].pictures[0].frame, source).display_aspect
         self._stream = self._add_stream(first)
 
-    def write(self, group: Group) -> None:
+    def write(self, groups: list[Group]) -> None:
+        for group in groups:
+            self._write(group)
+
+    def finish(self) -> None:
+        self._place(self._track.flush())
+        self._queue(self._splicer.flush())
+        if self._track.repairs:
+            self._note(EVENED_OUT)
+
+    def _write(self, group: Group) -> None:
         slots = []
         for picture in group.pictures:
             slots.append(slot := Slot(self._pictures, frame_time(picture.frame)))
@@ -66,14 +76,9 @@ class SplicedTrack:
                 self._note(ONE_ASPECT_IN_MP4)
         self._queue(self._splicer.push(group, slots))
 
-    def finish(self) -> None:
-        self._place(self._track.flush())
-        self._queue(self._splicer.flush())
-        if self._track.repairs:
-            self._note(EVENED_OUT)
-
-    def _add_stream(self, first: Group) -> VideoStream:
+    def _add_stream(self, groups: list[Group]) -> VideoStream:
         """The copy brings the container's rotation, colour and HDR metadata with it."""
+        *unshown, first = groups
         source, frame = self._source, first.pictures[0].frame
         stream = cast(VideoStream, add_copy(self._container, source))
         drop_stale_labels(stream)
@@ -84,7 +89,8 @@ class SplicedTrack:
         context.sample_aspect_ratio = stated or frame_aspect(frame) or Fraction(0)
         arrived = (coded for coded in first.origins if coded and not coded.lost)
         start = min((coded.reception.packet for coded in arrived), default=first.first_packet)
-        opening = first.packets[: start - first.first_packet + 1]
+        opening = [packet for group in unshown for packet in group.packets]
+        opening += first.packets[: start - first.first_packet + 1]
         context.extradata = self._splicer.syntax.header(opening) or None
         if stated and (self._format == "mpegts" or not set_container_aspect(stream, stated)):
             self._note("the container's aspect ratio is lost; .mp4 and .mkv can state it")
@@ -128,8 +134,10 @@ class SplicedTrack:
             slot.time = time = (slot.input_time or Fraction(0)) + shift
             slots.insert(sum((other.time or 0) < time for other in slots), slot)
         step = max(1, round(SHORTEST_STEP / tick))
+        in_fields = {sample.slot for sample in segment.samples if sample.is_second_field}
         for slot in slots:
-            pts = round((slot.time or 0) / tick)
-            pts = pts if self._last_pts is None else max(pts, self._last_pts + step)
-            ticks[slot] = self._last_pts = pts
-        return [ticks[sample.slot] for sample in segment.samples]
+            for field in range(1 + (slot in in_fields)):
+                pts = round(((slot.time or 0) + field * self._period / 2) / tick)
+                pts = pts if self._last_pts is None else max(pts, self._last_pts + step)
+                ticks[slot, field] = self._last_pts = pts
+        return [ticks[sample.slot, sample.is_second_field] for sample in segment.samples]
