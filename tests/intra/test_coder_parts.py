@@ -4,17 +4,25 @@ import numpy as np
 import pytest
 from scipy.fft import dctn
 
+from fse_codec.intra import hevc
 from fse_codec.intra.blocks import BLOCK_SIZES
 from fse_codec.intra.coder import arithmetic, contexts
 from fse_codec.intra.coder.arithmetic import BIT, BYPASS, code_bit, spent
 from fse_codec.intra.coder.levels import MARGIN, choose_levels, code_levels, scans
 from fse_codec.intra.coder.modes import Signalling, code_choice, mode_costs
 from fse_codec.intra.coder.site import Choice, Use
+from fse_codec.intra.coder.stream import ExtraKind, Header
 from fse_codec.intra.coder.transform import new_transform, reconstruct, to_steps
+from fse_codec.intra.coder.tree import Tree
 
 
 def writer(count=contexts.TOTAL):
     return arithmetic.with_room(arithmetic.new_writer(count), 100_000)
+
+
+def signalling(count, probable, variants):
+    others = np.random.default_rng(0).permutation([m for m in range(count) if m not in probable])
+    return Signalling(variants, np.array(probable, np.int64), others, 0, 1, 2, 3, 11)
 
 
 def reader_of(coder, count=contexts.TOTAL):
@@ -68,7 +76,7 @@ def test_a_level_is_kept_only_if_it_is_worth_its_bits(error_per_bit, kept):
 
 @pytest.mark.parametrize(("count", "probable"), [(35, [26, 0, 25]), (9, [2]), (9, [8]), (4, [])])
 def test_every_choice_comes_back_from_a_complete_code(count, probable):
-    known = Signalling(count, 2, np.array(probable, np.int64), 0, 1, 2, 3, 6)
+    known = signalling(count, probable, 2)
     choices = [Choice(mode=mode) for mode in range(count)]
     choices += [Choice(Use.AVERAGED, v, mode) for v in (0, 1) for mode in range(count)]
     choices += [Choice(Use.ALONE, v) for v in (0, 1)]
@@ -77,8 +85,56 @@ def test_every_choice_comes_back_from_a_complete_code(count, probable):
         code_choice(coder, known, choice)
     reader = reader_of(coder)
     assert [code_choice(reader, known, Choice()) for _ in choices] == choices
-    costs = mode_costs(arithmetic.new_counter(coder), 3, known.probable, np.ones(count, bool))
+    costs = mode_costs(arithmetic.new_counter(coder), known, known.mode, np.ones(count, bool))
     assert np.exp2(-costs / BIT).sum() == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(("variants", "bits"), [(0, 5), (2, 0)])
+def test_only_a_ranking_makes_the_first_of_the_other_modes_cheap(variants, bits):
+    known, coder = signalling(35, [26, 0, 25], variants), writer()
+    for _ in range(200):
+        code_choice(coder, known, Choice(mode=int(known.others[0])))
+    costs = mode_costs(arithmetic.new_counter(coder), known, known.mode, np.ones(35, bool))
+    assert costs[known.others[0]] / BIT == pytest.approx(bits, abs=0.1)
+
+
+def site_on_stripes(kind):
+    """A block of 8 amid stripes that run down to the right. Its neighbours claim other modes."""
+    y, x = np.indices((32, 32))
+    tree = Tree(Header(32, 32, 8, 30, "hevc", 4, 32, kind), None)
+    tree.canvas.pixels[:] = 128 + 90 * np.sin(0.6 * (x - y))
+    for y, x, mode in ((16, 8, hevc.HORIZONTAL), (8, 16, hevc.VERTICAL)):
+        tree.place(y, x, Choice(mode=mode), tree.canvas.pixels[y : y + 8, x : x + 8])
+    return tree, tree.site(16, 16, 8)
+
+
+def test_fofse_guesses_the_mode_and_ranks_the_others():
+    tree, site = site_on_stripes(ExtraKind.FOFSE)
+    known = tree.signalling(site)
+    assert known.probable.tolist() == [hevc.HORIZONTAL, hevc.VERTICAL, hevc.DIAGONAL]
+    assert set(known.others[:2]) == {hevc.DIAGONAL - 1, hevc.DIAGONAL + 1}
+    assert sorted([*known.probable, *known.others]) == list(range(35))
+
+
+def test_the_anchor_signals_its_modes_as_hevc_does():
+    tree, site = site_on_stripes(ExtraKind.NONE)
+    known = tree.signalling(site)
+    assert known.probable.tolist() == [hevc.HORIZONTAL, hevc.VERTICAL, hevc.PLANAR]
+    assert known.others.tolist() == sorted(set(range(35)) - set(known.probable))
+
+
+def test_the_placebo_is_no_copy_of_a_mode_and_knows_only_the_reference_line():
+    tree, site = site_on_stripes(ExtraKind.FOFSE_PLACEBO)
+    assert not (site.predictions == site.alone(0)).all(axis=(1, 2)).any()
+    tree.canvas.pixels[:15] = tree.canvas.pixels[:, :15] = 0
+    blinded = tree.site(16, 16, 8)
+    assert all(np.array_equal(blinded.alone(v), site.alone(v)) for v in (0, 1))
+
+
+def test_an_average_leans_to_the_mode_away_from_the_known_pixels():
+    _, site = site_on_stripes(ExtraKind.FOFSE)
+    site.predictions[:], site.alone(0)[:] = 100, 0
+    assert site.averaged(0)[0].diagonal().tolist() == [33, 39, 45, 52, 58, 64, 70, 77]
 
 
 def test_the_basis_is_the_standards():

@@ -26,6 +26,13 @@ def extra_for(kind: ExtraKind, function: Predictor | None) -> Extra | None:
 
 
 def _placebo(site: Site, variant: int) -> np.ndarray:
-    """Planar or DC once more. It is signalled and averaged like the others, and knows nothing."""
-    modes = site.standard.smooth_modes
-    return site.predictions[modes[variant % len(modes)]]
+    """The mean of the two most probable modes, or the planar mode.
+
+    It is signalled and averaged like the others, and knows only what the standard modes know. A
+    plain copy of a mode would be too easy to beat, because it loses bits to the anchor.
+    """
+    smooth = site.standard.smooth_modes
+    if variant:
+        return site.predictions[smooth[0]]
+    first, second, *_ = *site.probable, *smooth  # H.264 has one probable mode, or none.
+    return (site.predictions[first] + site.predictions[second] + 1) >> 1

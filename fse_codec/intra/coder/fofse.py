@@ -49,8 +49,10 @@ def _edge(tile: int, support: int, rho: float, gamma: float, iterations: int) ->
     return replace(fit, reuse_weight=1.0, low_frequency_bias=1.5, tolerance=0.25, steering=0.95)
 
 
-def _texture(tile: int, rho: float, iterations: int, bias: float, steering: float) -> Parameters:
-    fit = Parameters(tile, 24, 64, rho, 0.5, iterations, remove_mean=True, steering=steering)
+def _texture(
+    tile: int, rho: float, gamma: float, iterations: int, bias: float, steering: float
+) -> Parameters:
+    fit = Parameters(tile, 24, 64, rho, gamma, iterations, remove_mean=True, steering=steering)
     return replace(fit, reuse_weight=0.6, low_frequency_bias=bias, tolerance=0.2)
 
 
@@ -58,16 +60,16 @@ def _texture(tile: int, rho: float, iterations: int, bias: float, steering: floa
 # changes what a stream decodes to, and needs a new stream version.
 _TUNINGS = (
     {
-        4: _tuning(_edge(2, 7, 0.5, 0.55, 35), 0.38, 2.0, 0.0, 1.0),
+        4: _tuning(_edge(2, 7, 0.43, 0.55, 35), 0.38, 2.0, 0.0, 1.0),
         8: _tuning(_edge(2, 7, 0.5, 0.55, 25), 0.6, 1.3, 0.0, 1.0),
         16: _tuning(_edge(4, 14, 0.65, 0.45, 25), 0.8, 2.0, 0.01, 0.85),
         32: _tuning(_edge(8, 12, 0.75, 0.5, 25), 0.87, 1.5, 0.03, 0.85),
     },
     {
-        4: _tuning(_texture(4, 0.76, 70, 0.5, 0.7), 0.8, 1.0, 0.0, 1.0),
-        8: _tuning(_texture(8, 0.8, 70, 1.2, 0.4), 0.8, 1.0, 0.0, 1.0),
-        16: _tuning(_texture(8, 0.8, 50, 1.0, 0.6), 0.8, 1.0, 0.01, 0.85),
-        32: _tuning(_texture(8, 0.8, 70, 1.5, 0.4), 0.8, 1.0, 0.01, 0.95),
+        4: _tuning(_texture(4, 0.76, 0.7, 40, 0.25, 0.7), 0.8, 1.0, 0.0, 1.0),
+        8: _tuning(_texture(8, 0.8, 0.5, 70, 1.2, 0.4), 0.8, 1.0, 0.0, 1.0),
+        16: _tuning(_texture(8, 0.8, 0.5, 50, 1.0, 0.6), 0.8, 1.0, 0.01, 0.85),
+        32: _tuning(_texture(8, 0.8, 0.5, 70, 1.5, 0.4), 0.8, 1.0, 0.01, 0.95),
     },
 )
 

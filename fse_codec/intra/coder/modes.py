@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fse_codec.extrapolation.jit import compiled
-from fse_codec.intra.coder.arithmetic import as_int, code_bit, code_bits, spent
+from fse_codec.intra.coder.arithmetic import BYPASS, as_int, code_bit, spent
+from fse_codec.intra.coder.contexts import PROBABLE_BITS
 from fse_codec.intra.coder.site import Choice, Use
 
 # Compiled code may assume that there is no infinity.
@@ -13,11 +14,15 @@ FORBIDDEN = 1e30
 
 
 class Signalling(NamedTuple):
-    """What one block can choose from, and the contexts of its bits."""
+    """What one block can choose from, and the contexts of its bits.
 
-    mode_count: int
+    `probable` and `others` together hold each standard mode once. With an extra predictor
+    (`variants` above 0), `others` starts with the modes that are most like its prediction.
+    """
+
     variants: int
     probable: np.ndarray
+    others: np.ndarray
     extra: int
     alone: int
     variant: int
@@ -34,20 +39,45 @@ def code_choice(coder: np.ndarray, known: Signalling, choice: Choice) -> Choice:
         if code_bit(coder, known.alone, int(choice.use == Use.ALONE)):
             return Choice(Use.ALONE, variant)
         use, context = Use.AVERAGED, known.averaged_mode
-    mode = _code_mode(coder, context, known.probable, known.mode_count, choice.mode)
+    mode = _code_mode(coder, context, known.probable, known.others, known.variants > 0, choice.mode)
     return Choice(use, variant, mode)
+
+
+def mode_costs(
+    counter: np.ndarray, known: Signalling, context: int, allowed: np.ndarray
+) -> np.ndarray:
+    """The cost of signalling each mode; `FORBIDDEN` for those that are not allowed."""
+    return _costs(counter, context, known.probable, known.others, known.variants > 0, allowed)
+
+
+@compiled
+def _costs(
+    counter: np.ndarray,
+    context: int,
+    probable: np.ndarray,
+    others: np.ndarray,
+    is_ranked: bool,
+    allowed: np.ndarray,
+) -> np.ndarray:
+    costs = np.empty(len(allowed), np.float64)
+    for mode in range(len(allowed)):
+        before = spent(counter)
+        _code_mode(counter, context, probable, others, is_ranked, mode)
+        costs[mode] = spent(counter) - before if allowed[mode] else FORBIDDEN
+    return costs
 
 
 @compiled
 def _code_mode(
-    coder: np.ndarray, context: int, probable: np.ndarray, mode_count: int, mode: int
+    coder: np.ndarray,
+    context: int,
+    probable: np.ndarray,
+    others: np.ndarray,
+    is_ranked: bool,
+    mode: int,
 ) -> int:
-    """A standard mode: which of the probable ones, or its rank among the others (H.265 8.4.2)."""
-    place, rank = len(probable), mode
-    for index in range(len(probable)):
-        rank -= probable[index] < mode
-        if probable[index] == mode:
-            place = index
+    """A standard mode: which of the probable ones, or which of the others (H.265 8.4.2)."""
+    place = _place(probable, mode)
     if len(probable) and code_bit(coder, context, as_int(place < len(probable))):
         index = 0
         while index < len(probable) - 1 and code_bit(
@@ -55,33 +85,21 @@ def _code_mode(
         ):
             index += 1
         return probable[index]
-    # Both standards leave a power of two of other modes.
-    length = as_int(0)
-    while 1 << length < mode_count - len(probable):
-        length += 1
-    mode = code_bits(coder, length, rank)
-    for candidate in range(mode_count):
-        for index in range(len(probable)):
-            mode += probable[index] == candidate and candidate <= mode
-    return mode
+    # Both standards leave a power of two of other modes, and take them to be equally likely. If
+    # they are ranked, the first ones are likelier, so the leading zeros of a place have contexts.
+    place, index, half = _place(others, mode), 0, len(others) // 2
+    context += PROBABLE_BITS
+    while half:
+        learns = is_ranked and index == 0
+        index += half * code_bit(coder, context if learns else BYPASS, as_int(place & half > 0))
+        context, half = context + 1, half // 2
+    return others[index]
 
 
 @compiled
-def mode_costs(
-    counter: np.ndarray, context: int, probable: np.ndarray, allowed: np.ndarray
-) -> np.ndarray:
-    """The cost of signalling each mode; `FORBIDDEN` for those that are not allowed."""
-    costs = np.empty(len(allowed), np.float64)
-    other = -1
-    for mode in range(len(allowed)):
-        is_probable = False
-        for index in range(len(probable)):
-            is_probable |= probable[index] == mode
-        cost = other
-        if is_probable or other < 0:  # All the other modes cost the same.
-            before = spent(counter)
-            _code_mode(counter, context, probable, len(allowed), mode)
-            cost = spent(counter) - before
-            other = other if is_probable else cost
-        costs[mode] = cost if allowed[mode] else FORBIDDEN
-    return costs
+def _place(modes: np.ndarray, mode: int) -> int:
+    """The mode's index, or the length if it is absent."""
+    index = 0
+    while index < len(modes) and modes[index] != mode:
+        index += 1
+    return index

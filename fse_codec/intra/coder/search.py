@@ -19,6 +19,8 @@ from fse_codec.intra.standards import Standard
 _SHORTLIST = 8
 # The same for the averages of the modes with each variant of the extra predictor.
 _AVERAGED_SHORTLIST = 4
+# A block that needs no levels, and whose cost is worth fewer bits than this, is not split.
+_SETTLED_BITS = 60
 
 
 class Leaf(NamedTuple):
@@ -49,17 +51,21 @@ class Search:
         if size > tree.header.smallest:
             context = tree.split_context(y, x, size)
             whole += self._worth(counter, context, 0)
-            split, leaves = self._worth(counter, context, 1), []
-            for corner in tree.quarters(y, x, size):
-                cost, more = self.partition(counter, *corner, size // 2)
-                split += cost
-                leaves += more
-                if split >= whole:
-                    break
-            else:
-                return split, leaves
+            if not self._is_settled(leaf):
+                split, leaves = self._worth(counter, context, 1), []
+                for corner in tree.quarters(y, x, size):
+                    cost, more = self.partition(counter, *corner, size // 2)
+                    split += cost
+                    leaves += more
+                    if split >= whole:
+                        break
+                else:
+                    return split, leaves
         tree.place(y, x, leaf.choice, leaf.pixels)
         return whole, [leaf]
+
+    def _is_settled(self, leaf: Leaf) -> bool:
+        return leaf.cost < _SETTLED_BITS * BIT * self._error_per_cost and not leaf.levels.any()
 
     def _best_leaf(self, counter: np.ndarray, y: int, x: int, size: int) -> Leaf:
         site = self._tree.site(y, x, size)
@@ -74,7 +80,7 @@ class Search:
     def _standard_leaf(
         self, counter: np.ndarray, site: Site, known: Signalling, original: np.ndarray
     ) -> Leaf:
-        rates = mode_costs(counter, known.mode, known.probable, _allowed(site))
+        rates = mode_costs(counter, known, known.mode, _allowed(site))
         ranking = self._ranking(original, site.predictions, rates)
         modes = np.array(sorted({*ranking[:_SHORTLIST], *known.probable.tolist()}))
         costs, levels, pixels = self._try(counter, site, original, site.predictions[modes], modes)
@@ -87,7 +93,7 @@ class Search:
     def _extra_leaf(
         self, counter: np.ndarray, site: Site, known: Signalling, original: np.ndarray, variant: int
     ) -> Leaf:
-        rates = mode_costs(counter, known.averaged_mode, known.probable, _allowed(site))
+        rates = mode_costs(counter, known, known.averaged_mode, _allowed(site))
         averages = site.averaged(variant)
         ranking = self._ranking(original, averages, rates)
         # The last candidate is the extra predictor alone.

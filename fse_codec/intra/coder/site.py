@@ -31,12 +31,23 @@ class Choice(NamedTuple):
 
 
 class Site:
-    """A block on its canvas. `predictions` (modes, size, size) holds the standard's modes."""
+    """A block on its canvas.
+
+    `predictions` (modes, size, size) holds the standard's modes, and `probable` its most probable.
+    """
 
     def __init__(
-        self, canvas: Canvas, y: int, x: int, size: int, standard: Standard, extra: Extra | None
+        self,
+        canvas: Canvas,
+        y: int,
+        x: int,
+        size: int,
+        standard: Standard,
+        probable: tuple[int, ...],
+        extra: Extra | None,
     ):
-        self.canvas, self.y, self.x, self.size, self.standard = canvas, y, x, size, standard
+        self.canvas, self.y, self.x, self.size = canvas, y, x, size
+        self.standard, self.probable = standard, probable
         self.predictions = standard.predict_modes(gather_references(canvas, y, x, size))
         self._extra = extra
         self._variants: dict[int, np.ndarray] = {}
@@ -49,12 +60,15 @@ class Site:
         return self._variants[variant]
 
     def averaged(self, variant: int) -> np.ndarray:
-        """Its mean with each of the standard's modes."""
-        return (self.predictions + (self.alone(variant) + 1)) >> 1
+        """Its weighted mean with each of the standard's modes."""
+        return _blend(self.predictions, self.alone(variant))
+
+    def modes_by_likeness(self, variant: int) -> list[int]:
+        """The standard's modes, starting with the one most like the extra predictor."""
+        return _distances(self.predictions, self.alone(variant)).argsort(kind="stable").tolist()
 
     def nearest_mode(self, variant: int) -> int:
-        """The standard mode that is most like the extra predictor's prediction."""
-        return _nearest(self.predictions, self.alone(variant))
+        return self.modes_by_likeness(variant)[0]
 
     def prediction(self, choice: Choice) -> np.ndarray:
         if choice.use == Use.ALONE:
@@ -64,13 +78,28 @@ class Site:
 
 
 @compiled
-def _nearest(predictions: np.ndarray, target: np.ndarray) -> int:
-    best, least = 0, 0
+def _blend(predictions: np.ndarray, extra: np.ndarray) -> np.ndarray:
+    """Extrapolation is best near the known pixels, so a mode's share grows from 30% to 80%."""
+    count, size = len(predictions), len(extra)
+    blends, shares = np.empty((count, size, size), np.int32), np.empty(size, np.int32)
+    for y in range(size):
+        for x in range(size):
+            shares[x] = 19 + (32 * min(y, x) + 16) // size  # in 64ths
+        for mode in range(count):
+            for x in range(size):
+                change = shares[x] * (predictions[mode, y, x] - extra[y, x])
+                blends[mode, y, x] = extra[y, x] + ((change + 32) >> 6)
+    return blends
+
+
+@compiled
+def _distances(predictions: np.ndarray, target: np.ndarray) -> np.ndarray:
+    distances = np.empty(len(predictions), np.int64)
     for mode in range(len(predictions)):
-        distance = 0
+        total = 0
         for y in range(len(target)):
             for x in range(len(target)):
-                distance += abs(predictions[mode, y, x] - target[y, x])
-        if mode == 0 or distance < least:
-            best, least = mode, distance
-    return best
+                difference = predictions[mode, y, x] - target[y, x]
+                total += difference * difference
+        distances[mode] = total
+    return distances

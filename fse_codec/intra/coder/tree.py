@@ -1,6 +1,6 @@
 """What the encoder and the decoder share: the blocks so far, and the contexts of the next one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +51,9 @@ class Tree:
         return [(y, x) for y, x in corners if y < self.header.height and x < self.header.width]
 
     def site(self, y: int, x: int, size: int) -> Site:
-        return Site(self.canvas, y, x, size, self.tools[size].standard, self._extra)
+        standard = self.tools[size].standard
+        modes = (cell[_MODE] if cell else None for cell in self._neighbours(y, x))
+        return Site(self.canvas, y, x, size, standard, standard.probable_modes(*modes), self._extra)
 
     def place(self, y: int, x: int, choice: Choice, pixels: np.ndarray) -> None:
         size = len(pixels)
@@ -64,24 +66,26 @@ class Tree:
         return contexts.SPLIT + self.tools[size].size_class * contexts.NEIGHBOURS + smaller
 
     def signalling(self, site: Site) -> Signalling:
-        neighbours = self._neighbours(site.y, site.x)
-        probable = site.standard.probable_modes(*(c[_MODE] if c else None for c in neighbours))
-        # The extra predictor's guess at the direction replaces the least probable mode.
-        if self._extra and len(probable) > 1 and (guess := site.nearest_mode(0)) not in probable:
-            probable = (*probable[:-1], guess)
+        probable = site.probable
+        ranking: Sequence[int] = range(site.standard.mode_count)
+        if self._extra:
+            ranking = site.modes_by_likeness(0)
+            # The extra predictor's guess at the direction replaces the least probable mode.
+            if len(probable) > 1 and ranking[0] not in probable:
+                probable = (*probable[:-1], ranking[0])
         size_class = self.tools[site.size].size_class
-        users = [cell for cell in neighbours if cell and cell[_USE]]
+        users = [cell for cell in self._neighbours(site.y, site.x) if cell and cell[_USE]]
         first = size_class * contexts.NEIGHBOURS
-        mode = contexts.PROBABLE + min(size_class, 1) * 2 * contexts.PROBABLE_BITS
+        mode = contexts.MODE + min(size_class, 1) * 2 * contexts.MODE_BITS
         return Signalling(
-            site.standard.mode_count,
             self.header.extra.variants,
             np.array(probable, np.int64),
+            np.array([mode for mode in ranking if mode not in probable], np.int64),
             extra=contexts.EXTRA + first + len(users),
             alone=contexts.ALONE + first + sum(cell[_USE] == Use.ALONE for cell in users),
             variant=contexts.VARIANT + first + sum(cell[_VARIANT] for cell in users),
             mode=mode,
-            averaged_mode=mode + contexts.PROBABLE_BITS,
+            averaged_mode=mode + contexts.MODE_BITS,
         )
 
     def _neighbours(self, y: int, x: int) -> tuple[list[int] | None, list[int] | None]:
