@@ -13,9 +13,11 @@ from av.video.stream import VideoStream
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.concealment.settings import Settings, preset_settings
 from fse_codec.errors import InvalidInputError
+from fse_codec.input.live.source import LiveSource
 from fse_codec.input.names import SourceLike
 from fse_codec.input.routing import DEFAULT_TIMEOUT, open_source
 from fse_codec.input.source import Source
+from fse_codec.live_pipeline import LivePipeline
 from fse_codec.picture import Picture
 from fse_codec.pipeline import Pipeline
 
@@ -28,6 +30,9 @@ class Video:
     def __init__(self, source: Source, settings: Settings | None) -> None:
         self.source = source
         self._pipeline = Pipeline(source.stream, settings, source.transport)
+        self._decoding: Pipeline | LivePipeline = self._pipeline
+        if isinstance(source, LiveSource):
+            self._decoding = LivePipeline(self._pipeline, source, settings)
         self._items: Iterator[Picture | av.Packet] | None = None
         self._reads_all_streams = False
 
@@ -46,7 +51,7 @@ class Video:
     @property
     def skipped(self) -> int:
         """How many leading pictures were left out because they had nothing to show."""
-        return self._pipeline.skipped
+        return self._decoding.skipped
 
     def __iter__(self) -> Iterator[Picture]:
         return (item for item in self._start(all_streams=False) if isinstance(item, Picture))
@@ -56,7 +61,7 @@ class Video:
         return (item for item in self._start(all_streams=True))
 
     def close(self) -> None:
-        self._pipeline.close()
+        self._decoding.close()
         self.source.close()
         self._items = iter(())
 
@@ -68,7 +73,7 @@ class Video:
 
     def _start(self, all_streams: bool) -> Iterator[Picture | av.Packet]:
         if self._items is None:
-            self._items = _interleave(self.source, self._pipeline, all_streams)
+            self._items = _interleave(self.source, self._decoding, all_streams)
             self._reads_all_streams = all_streams
         elif all_streams and not self._reads_all_streams and not self.source.closed:
             raise InvalidInputError(
@@ -86,7 +91,7 @@ def _until_closed(
 
 
 def _interleave(
-    source: Source, pipeline: Pipeline, all_streams: bool
+    source: Source, pipeline: Pipeline | LivePipeline, all_streams: bool
 ) -> Iterator[Picture | av.Packet]:
     """Keep the other streams' packets beside the pictures that they were stored with."""
     others: deque[tuple[int, av.Packet]] = deque()
@@ -124,6 +129,8 @@ def open(
     format: str | None = None,
     options: Mapping[str, str] | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
+    reconnect: bool = False,
+    max_delay: float | None = None,
 ) -> Video:
     """Open a video that may be damaged.
 
@@ -133,15 +140,26 @@ def open(
         conceal: With False, damage is reported and the holes just repeat the last picture.
         track_spread: Measure `Picture.spread`, which decodes damaged groups a second time.
             "best" always does, and `conceal=False` never.
-        stream: The video stream's index, as ffprobe shows it. The first one by default.
+        stream: The video stream's index, as ffprobe or, for a capture, `probe` shows it. The
+            first one by default.
         program: An MPEG-TS program number.
         format: The name of FFmpeg's demuxer, where it cannot be detected.
         options: Options for FFmpeg's demuxer and protocol.
         timeout: Seconds of silence after which network input ends.
+        reconnect: When network input ends, connect again for as long as it takes.
+        max_delay: Seconds by which the reader may lag behind network input. Pictures that would
+            come later are left out.
     """
     settings = preset_settings(preset, track_spread)
     opened = open_source(
-        source, stream=stream, program=program, format=format, options=options, timeout=timeout
+        source,
+        stream=stream,
+        program=program,
+        format=format,
+        options=options,
+        timeout=timeout,
+        reconnect=reconnect,
+        max_delay=max_delay,
     )
     try:
         return Video(opened, settings if conceal else None)

@@ -1,14 +1,18 @@
-"""Senders on loopback: UDP, RTP, a small RTSP camera and a TCP server that falls silent."""
+"""Senders on loopback: UDP, RTP, RTSP cameras and a TCP server that falls silent."""
 
 import re
 import socket
+import subprocess
 import threading
 from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 
 import av
 
 LOOPBACK = "127.0.0.1"
 PATIENCE = 60  # Seconds before a sender whose test has failed gives up.
+GSTREAMER_CAMERA = ["/usr/bin/python3", "-I", str(Path(__file__).with_name("gstreamer_camera.py"))]
 
 
 def free_port():
@@ -127,3 +131,30 @@ def rtsp_camera(datagrams):
             connection.sendall(b"$\0" + len(datagram).to_bytes(2) + datagram)
 
     return _server("rtsp", serve)
+
+
+@cache
+def has_gstreamer():
+    with suppress(OSError):
+        return not subprocess.run([*GSTREAMER_CAMERA, "--help"], capture_output=True).returncode
+    return False
+
+
+def playing(path, *payloaders):
+    """The launch line that sends a Matroska file's video, and with two payloaders its audio."""
+    branches = [
+        f"file.{pad}_0 ! queue ! {payloader} name=pay{index}"
+        for index, (pad, payloader) in enumerate(zip(("video", "audio"), payloaders, strict=False))
+    ]
+    return " ".join([f'filesrc location="{path}" ! matroskademux name=file', *branches])
+
+
+@contextmanager
+def gstreamer_camera(launch, *flags, port=0):
+    """Gives its port. It goes away without a word, like a camera that loses power."""
+    command = [*GSTREAMER_CAMERA, str(port), launch, *flags]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+        try:
+            yield int(server.stdout.readline())
+        finally:
+            server.kill()

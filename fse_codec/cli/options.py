@@ -37,7 +37,10 @@ jobs_option = click.option(
     "-j", "--jobs", type=click.IntRange(min=1), default=1, help="Inputs to work on at once."
 )
 stream_option = click.option(
-    "--stream", type=int, help="The video stream, by its index in ffprobe.  [default: the first]"
+    "--stream",
+    type=int,
+    help="The video stream, by its index in ffprobe or, for a capture, in probe.  "
+    "[default: the first]",
 )
 program_option = click.option("--program", type=int, help="The MPEG-TS program, by its number.")
 
@@ -64,9 +67,18 @@ def reading_options(command: Command) -> Command:
         show_default=True,
         help="End network input after this much silence.",
     )
+    @click.option(
+        "--reconnect", is_flag=True, help="When network input ends or falls silent, connect again."
+    )
+    @click.option(
+        "--max-delay",
+        type=click.FloatRange(min=0, min_open=True),
+        metavar="SECONDS",
+        help="Leave out pictures of network input, rather than lag further behind than this.",
+    )
     @wraps(command)
     def gathered(**arguments: Any) -> Any:
-        names = ("stream", "program", "format", "options", "timeout")
+        names = ("stream", "program", "format", "options", "timeout", "reconnect", "max_delay")
         reading = {name: arguments.pop(name) for name in names}
         return command(reading=reading, **arguments)
 

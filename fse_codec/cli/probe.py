@@ -44,6 +44,9 @@ def _show_text(report: Report) -> None:
     if report.error:
         return
     click.echo(report.summary())
+    if len(streams := report.health.streams) > 1:
+        for index, stream in enumerate(streams):
+            click.echo(f"  --stream {index}: {stream}")
     for span in report.spans[:MAX_LISTED_RANGES]:
         timed = span.start_time is not None and span.end_time is not None
         times = f"{span.start_time:.3f} to {span.end_time:.3f} s, " if timed else ""

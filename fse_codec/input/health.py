@@ -34,6 +34,10 @@ class Health:
     packets: PacketCounts | None = None
     """None unless we receive the RTP ourselves."""
     reconnections: int = 0
+    shed: int = 0
+    """Pictures that were left out to keep within `max_delay`."""
+    streams: list[str] = field(default_factory=list)
+    """A capture's videos, in words. Their places are what `stream` chooses by."""
 
     def add(self, cause: Cause, message: str) -> None:
         fault = Fault(cause, message)

@@ -10,6 +10,10 @@ from typing import BinaryIO
 StrPath = str | os.PathLike[str]
 SourceLike = StrPath | BinaryIO
 
+# Users rarely escape a password, so it may hold a slash. It then shows by the colon before it.
+_LOGIN = re.compile(r"^([^:]+://)(?:[^/:\[]*:(?!\d*(?:/|$)).*|[^/]*|[^/]*:.*(?=@[\w-]+\.))@")
+_SECRET = re.compile(r"(?i)([?&;/_](?:\w*pass\w*|pwd|loginpas|token)=)[^&]*")
+
 
 def is_url(source: object) -> bool:
     return isinstance(source, str) and bool(re.match(r"(?!file:)[a-zA-Z][\w+.-]+://", source))
@@ -20,8 +24,7 @@ def display_name(source: SourceLike) -> str:
     if source == "-":
         return "standard input"
     if isinstance(source, str) and is_url(source):
-        name = re.sub(r"(?<=://)[^/]*@", "", source, count=1)
-        return re.sub(r"(?i)([?&](?:pass\w*|pwd|token)=)[^&]*", r"\1***", name)
+        return _SECRET.sub(r"\1***", _LOGIN.sub(r"\1", source, count=1))
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     name = getattr(source, "name", "")

@@ -122,6 +122,10 @@ class Report:
             )
         if self.treatment:
             line += f"; {self.treatment.summary()}"
+        if count := self.health.reconnections:
+            line += f"; {count} reconnection{'s' * (count != 1)}"
+        if self.health.shed:
+            line += f"; {self.health.shed} shed to keep up"
         if self.interrupted:
             line += "; interrupted"
         return f"{line} -> {self.output}" if self.output else line
@@ -153,6 +157,8 @@ class Report:
             ],
             "packets": self.health.packets and asdict(self.health.packets),
             "reconnections": self.health.reconnections,
+            "shed": self.health.shed,
+            "streams": list(self.health.streams),
             "notes": list(self.notes),
             "repair": self.treatment and self.treatment.to_dict(),
             "ranges": [asdict(span) for span in self.spans],

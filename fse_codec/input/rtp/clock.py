@@ -17,15 +17,19 @@ class MediaClock:
         """`origin` is the arrival time that becomes zero; by default the first packet's."""
         self.rate = rate
         self.report: SenderReport | None = None
-        self._origin = origin
+        self.origin = origin
         self._last: RtpPacket | None = None
         self._ticks = self._latest = 0
+
+    @property
+    def has_started(self) -> bool:
+        return self._last is not None
 
     def advance(self, ordered: Ordered) -> int:
         """The time of the stream's next packet."""
         packet, last = ordered.packet, self._last
         if last is None:
-            origin = packet.arrival if self._origin is None else self._origin
+            origin = packet.arrival if self.origin is None else self.origin
             self._ticks = round((packet.arrival - origin) * self.rate)
         else:
             step = distance(last.timestamp, packet.timestamp, 32)

@@ -58,9 +58,8 @@ class Sequencer:
 
     def push(self, packet: RtpPacket) -> list[Ordered]:
         """Take a packet, and give those that are ready."""
-        ready = self.poll(packet.arrival)
         self._admit(packet)
-        return ready + self.poll(packet.arrival)
+        return self.poll(packet.arrival)
 
     def poll(self, now: float) -> list[Ordered]:
         """Give up on the packets that are overdue."""
@@ -92,9 +91,17 @@ class Sequencer:
             self.counts.received += 1
             if number == self._expected and self._past:
                 self._last_in_order = packet.arrival
+                self._drop_stray(packet.arrival)
             self._held[number], self._newest = packet, packet
             self._expected = min(self._expected, number)
             self._dismiss_strangers(packet.ssrc)
+
+    def _drop_stray(self, now: float) -> None:
+        """A lone packet that stays far ahead of the others had a corrupt number."""
+        if len(self._held) == 1:
+            (packet,) = self._held.values()
+            if now - packet.arrival > self._patience.seconds:
+                self._held.clear()
 
     def _admit_old(self, packet: RtpPacket, number: int) -> None:
         if number in self._past and self._past[number] is _GIVEN_UP:

@@ -1,0 +1,1 @@
+"""Packet captures (pcap and pcapng). Nothing here opens a socket."""

@@ -1,0 +1,1 @@
+"""Network input that runs for days: read by a thread, reconnected, and kept from lagging."""

@@ -1,0 +1,137 @@
+"""RTP on UDP, senders that restart, and readers that lag."""
+
+import socket
+import time
+from contextlib import ExitStack, contextmanager
+from itertools import islice, pairwise
+from threading import Event, Thread
+
+import av
+import pytest
+from clips import refusal, samples
+from senders import LOOPBACK, description, free_port, transport_datagrams, udp_sender
+
+import fse_codec
+from fse_codec.input.live import backlog
+
+LOCAL = {"options": {"localaddr": LOOPBACK}, "conceal": False}
+
+
+def datagrams(stream, rounds=1, ssrc=7):
+    """The clip again and again, as one stream."""
+    packets = [
+        p._replace(timestamp=p.timestamp + turn * 24 * 3600, ssrc=ssrc)
+        for turn in range(rounds)
+        for p in stream.packets
+    ]
+    return [packet._replace(sequence=number).to_bytes() for number, packet in enumerate(packets)]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("encoding", ["H265", "VP8", "JPEG"])
+def test_an_rtp_url_needs_no_description(rtp, encoding):
+    port, stream = free_port(), rtp(encoding)
+    with (
+        udp_sender(datagrams(stream), port),
+        fse_codec.open(f"rtp://{LOOPBACK}:{port}?localaddr={LOOPBACK}", conceal=False) as video,
+    ):
+        assert [samples(picture.frame) for picture in islice(video, 24)] == stream.pictures
+    with socket.socket(type=socket.SOCK_DGRAM) as successor:
+        successor.bind((LOOPBACK, port))  # Closing has freed it.
+
+
+def test_a_goodbye_ends_the_stream_of_a_description_saved_by_windows(rtp, tmp_path):
+    port, stream = free_port(), rtp("H264")
+    (tmp_path / "a.sdp").write_text(description(port), "utf-16")
+    with (
+        udp_sender([*datagrams(stream), b"\x81\xcb\0\1\0\0\0\7"], port),
+        fse_codec.open(tmp_path / "a.sdp", format="sdp", timeout=None, **LOCAL) as video,
+    ):
+        assert [samples(picture.frame) for picture in video] == stream.pictures
+
+
+def test_errors_name_their_cause():
+    port = free_port()
+    url = f"rtp://{LOOPBACK}:{port}?localaddr={LOOPBACK}"
+    assert "no video arrived within 0.2 s" in refusal("probe", url, "--timeout", 0.2)
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.bind((LOOPBACK, port))
+        assert f"port {port}: Address already in use" in refusal("probe", url)
+        with pytest.raises(ValueError, match="delay must be positive"):
+            fse_codec.open(url, max_delay=0)
+
+
+@pytest.mark.skipif(
+    "--enable-libsrt" in av._core.library_meta["libavformat"]["configuration"],
+    reason="this PyAV has SRT",
+)
+def test_srt_is_refused_with_advice():
+    said = refusal("probe", f"srt://{LOOPBACK}:{free_port()}")
+    assert "without SRT" in said
+    assert "srt-live-transmit" in said
+
+
+@pytest.mark.parametrize("scheme", ["rtp", "udp"])
+def test_reconnecting_after_silence_keeps_time_rising(rtp, scheme):
+    port, stream = free_port(), rtp("H264")
+    url = f"{scheme}://{LOOPBACK}:{port}"
+    sent = datagrams(stream) if scheme == "rtp" else transport_datagrams(stream.path)
+    done, pause = Event(), [0.3]
+
+    def send():
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            while not done.wait(pause.pop() if pause else 1.0):
+                for datagram in sent:
+                    sender.sendto(datagram, (LOOPBACK, port))
+
+    with ExitStack() as stack:
+        (thread := Thread(target=send)).start()
+        stack.callback(thread.join)
+        stack.callback(done.set)
+        with fse_codec.open(url, reconnect=True, timeout=0.7, **LOCAL) as video:
+            pictures = list(islice(video, 50))
+            assert video.source.health.reconnections >= 2
+    assert [samples(p.frame) for p in pictures[:48]] == 2 * stream.pictures
+    assert all(a.frame.time < b.frame.time for a, b in pairwise(pictures))
+
+
+@contextmanager
+def lagging(stream, max_delay):
+    """A video whose 120 pictures have all been waiting for more than 0.3 s."""
+    port, sent = free_port(), datagrams(stream, rounds=5)
+    with (
+        udp_sender(sent, port),
+        fse_codec.open(
+            f"rtp://{LOOPBACK}:{port}", max_delay=max_delay, timeout=1, **LOCAL
+        ) as video,
+    ):
+        wait_until(lambda: video.source.health.packets.received == len(sent))
+        time.sleep(0.3)
+        yield video
+
+
+def test_without_max_delay_a_slow_reader_gets_everything(rtp):
+    with lagging(rtp("H264"), None) as video:
+        assert [samples(picture.frame) for picture in video] == 5 * rtp("H264").pictures
+        assert not video.source.health.shed
+
+
+@pytest.mark.parametrize("room", [backlog.MAX_BYTES, 60_000])
+def test_max_delay_sheds_pictures_and_spoils_none(rtp, room, monkeypatch):
+    monkeypatch.setattr(backlog, "MAX_BYTES", room)
+    with lagging(rtp("H264"), 0.1) as video:
+        (picture,) = video
+        assert (picture.status, samples(picture.frame)) == ("clean", rtp("H264").pictures[-1])
+        assert picture.frame.time == pytest.approx(119 / 25)
+        assert video.source.health.shed == 119
+
+
+def test_a_file_is_never_shed_or_read_twice(rtp):
+    with fse_codec.open(rtp("H264").path, reconnect=True, max_delay=1e-6) as video:
+        assert len(list(islice(video, 30))) == 24
