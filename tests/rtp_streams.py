@@ -21,7 +21,7 @@ ENCODERS = {
 }
 
 
-def packetise(path, kind="video", **options):
+def packetise(path, kind="video", size=200, **options):
     """The packets, each with the time at which it is due as its arrival."""
     sent, now = [], 0.0
 
@@ -32,7 +32,7 @@ def packetise(path, kind="video", **options):
     options = {"rtpflags": "skip_rtcp", "seq": "65520", "strict": "experimental", **options}
     with (
         av.open(str(path)) as source,
-        av.open(Wire(), "w", "rtp", container_options=options, buffer_size=200) as output,
+        av.open(Wire(), "w", "rtp", container_options=options, buffer_size=size) as output,
     ):
         stream = output.add_stream_from_template(getattr(source.streams, kind)[0], opaque=True)
         for packet in filter(lambda packet: packet.size, source.demux(**{kind: 0})):

@@ -8,6 +8,7 @@ from fractions import Fraction
 import av
 from av.stream import Stream
 
+from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.retiming import move
 from fse_codec.input.rtp.clock import MediaClock
 from fse_codec.input.rtp.demuxer import StreamDemuxer
@@ -57,6 +58,17 @@ class CompanionReceiver:
             self.clock.advance(ordered)
             pts = self.clock.follow(self._video)
             self._start = pts if self._start is None else self._start
+            start, time = Fraction(self._start, self.clock.rate), Fraction(pts, self.clock.rate)
             for packet in self._demuxer.push(ordered.packet, pts, ordered.lost):
-                ready.append(move(packet, self._stream, Fraction(self._start, self.clock.rate)))
+                time = self._complete(move(packet, self._stream, start), time)
+                ready.append(packet)
         return ready
+
+    def _complete(self, packet: av.Packet, time: Fraction) -> Fraction:
+        """FFmpeg leaves some AAC frames without a time or a duration. Gives the packet's end."""
+        tick, context = fraction(packet.time_base), self._stream.codec_context
+        if not packet.duration and isinstance(context, av.AudioCodecContext) and context.rate:
+            packet.duration = round(Fraction(context.frame_size, context.rate) / tick)
+        if packet.pts is None:
+            packet.pts = packet.dts = round(time / tick)
+        return (packet.pts + (packet.duration or 0)) * tick

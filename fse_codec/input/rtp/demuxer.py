@@ -131,7 +131,8 @@ class ForeignDepacketiser(Depacketiser):
         return Piece(b"".join(map(bytes, parts)), True, packet.marker, False, packet.marker)
 
     def _is_key(self, data: bytes) -> bool:
-        return False
+        """Only the wait at the start depends on it, as the readers tell for themselves."""
+        return True
 
     def _finish(self, draft: Draft) -> list[ReceivedPacket]:
         if draft.loss_before:  # The loss may have taken its start too.

@@ -39,6 +39,8 @@ class Opening:
         self._link, self._unread = link, link.datagrams()
         self.held: deque[Datagram] = deque(maxlen=_MOST_HELD)
         self._now = 0.0
+        self.period = 0
+        """The ticks per picture, as far as `probe` has seen."""
         self.payload_type, self.format = self._identify()
 
     def datagrams(self) -> Iterator[Datagram]:
@@ -102,6 +104,7 @@ class Opening:
         for packet in chain(earlier, self._video_packets()):
             for picture in receiver.push_packet(packet) if packet else ():
                 since_key += bool(since_key or picture.stamp.key)
+            self.period = receiver.period
             if since_key:
                 deadline = min(deadline, self._now + _SECONDS)
             if since_key >= _PICTURES or self._now > deadline:

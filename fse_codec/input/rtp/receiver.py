@@ -33,7 +33,7 @@ class VideoReceiver:
     """Arrival times are in seconds, on any clock that does not go back.
 
     Without a `payload_type`, the first packet's is taken. Times count from `origin`, or else from
-    the first packet.
+    the first packet. `period` is the ticks per picture, if known before the stream shows it.
     """
 
     def __init__(
@@ -43,6 +43,7 @@ class VideoReceiver:
         patience: Patience | None = None,
         origin: float | None = None,
         new_depacketiser: Callable[[PayloadFormat], Depacketiser] = _own_depacketiser,
+        period: int = 0,
     ) -> None:
         self._format, self._payload_type = format, payload_type
         self._new_depacketiser = new_depacketiser
@@ -53,6 +54,7 @@ class VideoReceiver:
         self._times: deque[int] = deque(maxlen=_REMEMBERED_TIMES)
         self._reorders = self._restarted = False
         self._pts = 0
+        self.period, self._is_period_given = period, bool(period)
 
     def push(self, datagram: bytes, arrival: float) -> list[ReceivedPacket]:
         """Take anything that came to the port, and give the pictures that are ready."""
@@ -95,11 +97,12 @@ class VideoReceiver:
             self._reorders |= bool(self._times) and pts < self._times[-1]
             self._times.append(pts)
             steps = sorted(b - a for a, b in pairwise(sorted(set(self._times))))
+            if steps and (len(self._times) == _REMEMBERED_TIMES or not self._is_period_given):
+                self.period = steps[len(steps) // 3]  # Loss and reordering only lengthen steps.
             stamp = replace(
                 picture.stamp,
                 dts=None if self._reorders else pts,
-                # Loss and reordering only lengthen the steps, so look below the median.
-                duration=steps[len(steps) // 3] if steps else 0,
+                duration=self.period,
                 time_base=Fraction(1, self._format.clock_rate),
             )
             kind = Restart if self._restarted else ReceivedPacket

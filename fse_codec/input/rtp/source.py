@@ -88,7 +88,12 @@ class RtpSource(LinkSource):
         self.transport = link.transport
         formats, origin = opening.formats(), opening.held[0].arrival
         self._video = VideoReceiver(
-            opening.format, opening.payload_type, link.patience, origin, any_depacketiser
+            opening.format,
+            opening.payload_type,
+            link.patience,
+            origin,
+            any_depacketiser,
+            opening.period,
         )
         self.health.packets = self._video.sequencer.counts
         self._others: dict[int, CompanionReceiver] = {}

@@ -1,4 +1,4 @@
-"""RTP on UDP, senders that restart, and readers that lag."""
+"""RTP on UDP with its audio, senders that restart, and readers that lag."""
 
 import socket
 import time
@@ -8,23 +8,25 @@ from threading import Event, Thread
 
 import av
 import pytest
-from clips import refusal, samples
+from clips import make_clip, packets, refusal, samples
+from rtp_streams import packetise
 from senders import LOOPBACK, description, free_port, transport_datagrams, udp_sender
 
 import fse_codec
 from fse_codec.input.live import backlog
 
+AAC = "mode=AAC-hbr;sizelength=13;indexlength=3;indexdeltalength=3;config=1188"
 LOCAL = {"options": {"localaddr": LOOPBACK}, "conceal": False}
 
 
 def datagrams(stream, rounds=1, ssrc=7):
     """The clip again and again, as one stream."""
-    packets = [
+    sent = [
         p._replace(timestamp=p.timestamp + turn * 24 * 3600, ssrc=ssrc)
         for turn in range(rounds)
         for p in stream.packets
     ]
-    return [packet._replace(sequence=number).to_bytes() for number, packet in enumerate(packets)]
+    return [packet._replace(sequence=number).to_bytes() for number, packet in enumerate(sent)]
 
 
 def wait_until(condition):
@@ -135,3 +137,30 @@ def test_max_delay_sheds_pictures_and_spoils_none(rtp, room, monkeypatch):
 def test_a_file_is_never_shed_or_read_twice(rtp):
     with fse_codec.open(rtp("H264").path, reconnect=True, max_delay=1e-6) as video:
         assert len(list(islice(video, 30))) == 24
+
+
+@pytest.mark.parametrize(
+    ("encoder", "section"),
+    [
+        ("aac", f"97\na=rtpmap:97 MPEG4-GENERIC/48000/1\na=fmtp:97 {AAC}"),
+        ("libopus", "97\na=rtpmap:97 opus/48000/2"),
+        ("mp2", "14"),
+        ("pcm_alaw", "97\na=rtpmap:97 PCMA/48000"),
+    ],
+)
+def test_audio_comes_through_with_its_times(rtp, encoder, section, tmp_path):
+    clip = make_clip(tmp_path / "a.nut", stamps=range(24), audio=encoder)
+    port, audio_port = free_port(), free_port()
+    (tmp_path / "a.sdp").write_text(f"{description(port)}m=audio {audio_port} RTP/AVP {section}\n")
+    sound = [packet.to_bytes() for packet in packetise(clip, "audio", 1400)]
+    with (
+        udp_sender(datagrams(rtp("H264")), port),
+        udp_sender(sound, audio_port),
+        fse_codec.open(tmp_path / "a.sdp", format="sdp", timeout=0.5, **LOCAL) as video,
+    ):
+        heard = [item for item in video.with_packets() if isinstance(item, av.Packet)]
+    data = b"".join(map(bytes, heard))
+    sent = b"".join(data for _, data in packets(clip, audio=0))
+    assert sent.startswith(data)
+    assert len(data) > 0.75 * len(sent), "FFmpeg's packetiser keeps the last frames"
+    assert all(a.pts + a.duration == b.pts for a, b in pairwise(heard[1:]))
