@@ -41,6 +41,7 @@ class Cause(StrEnum):
     FAILED_CHECKSUM = "failed_checksum"
     TAPE_DROPOUT = "tape_dropout"
     CUT_SHORT = "cut_short"
+    MISSING_SEGMENT = "missing_segment"
     CORRUPT_DATA = "corrupt_data"
     MISSING_DATA = "missing_data"
     MISSING_START = "missing_start"
@@ -60,6 +61,7 @@ _EXPLANATIONS = {
     Cause.FAILED_CHECKSUM: "a checksum fails, so the data changed after it was written (disk)",
     Cause.TAPE_DROPOUT: "the deck could not read these blocks (tape)",
     Cause.CUT_SHORT: "the data ends early (interrupted recording or download)",
+    Cause.MISSING_SEGMENT: "a segment of the playlist is missing (server or download)",
     Cause.CORRUPT_DATA: "invalid data, with no sign of loss (encoder, or unnoticed corruption)",
     Cause.MISSING_DATA: "slices or pictures are absent, with no sign of loss (sender or edit)",
     Cause.MISSING_START: "it needs pictures from before the start or an edit (late join or cut)",

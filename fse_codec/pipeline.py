@@ -116,6 +116,8 @@ class Pipeline:
         # A recording that was cut off ends anywhere.
         yield from self._decode_held(keep=0, risk=Risk.TAIL)
         yield from self._show(self._engine.flush())
+        self._timeline.expect(self._reader.gone)
+        self._reader.gone.clear()
         yield from self._timeline.flush()
         self._reader.restart()
 
@@ -125,7 +127,9 @@ class Pipeline:
         while len(held) > keep:
             picture = held.popleft()
             # A gap that the transport did not see may have begun inside the picture before it.
-            before_unseen_gap = held and held[0].lost and not held[0].after_loss
+            before_unseen_gap = held and (
+                held[0].reception.gone or (held[0].lost and not held[0].after_loss)
+            )
             task = Task(
                 picture,
                 next((later for later in held if not later.lost), None),
@@ -141,7 +145,7 @@ class Pipeline:
         for item in items:
             # How far the reader is ahead depends on timing, so the timeline must not see that.
             while unnoted and unnoted[0].serial <= (item.released_by or unnoted[0].serial):
-                self._timeline.gaps.note(unnoted.popleft())
+                self._timeline.note(unnoted.popleft())
             yield from self._timeline.push(item)
 
     def _affordable_settings(self) -> Settings | None:

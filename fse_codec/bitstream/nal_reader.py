@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Generic, Protocol, TypeVar
 
 from fse_codec.bitstream.bits import HeaderError
-from fse_codec.bitstream.nal import START_CODE, Framing, split_annex_b
-from fse_codec.bitstream.packet import ReceivedPacket, Stamp, Transport
+from fse_codec.bitstream.nal import START_CODE, Framing
+from fse_codec.bitstream.nal_damage import find_broken, find_zeroed
+from fse_codec.bitstream.packet import GapKind, ReceivedPacket, Stamp, Transport
 from fse_codec.bitstream.picture import (
     BEFORE_START,
     CodedPicture,
@@ -18,6 +18,7 @@ from fse_codec.bitstream.picture import (
     Part,
     Position,
     Prediction,
+    Risk,
     Slice,
 )
 from fse_codec.bitstream.reader import Arrival, Reader
@@ -48,8 +49,8 @@ class AccessUnit(Arrival, Generic[H]):
     @classmethod
     def lost_before(cls, successor: Arrival, header: H, prefix: list[bytes]) -> AccessUnit[H]:
         """A picture that never arrived, with the header that it is thought to have had."""
-        cause, packet = successor.loss_before, successor.packet
-        return cls(prefix, headers=[header], loss_before=cause, packet=packet)
+        cause, packet, gone = successor.loss_before, successor.packet, successor.gone
+        return cls(prefix, headers=[header], loss_before=cause, packet=packet, gone=gone)
 
     @property
     def integrity(self) -> Integrity:
@@ -65,7 +66,8 @@ class NalReader(Reader[AccessUnit[H]]):
 
     def __init__(self, transport: Transport) -> None:
         super().__init__(transport)
-        self._framing = ANNEX_B
+        self._framing = self._stated_framing = ANNEX_B
+        self._lengths_add_up = self._has_parsed_slice = False
         self._loose: list[bytes] = []
         self._parameter_sets: dict[tuple[int, int], bytes] = {}
 
@@ -74,6 +76,9 @@ class NalReader(Reader[AccessUnit[H]]):
 
     @abstractmethod
     def _is_slice(self, unit: bytes) -> bool: ...
+
+    @abstractmethod
+    def _is_parameter_set(self, unit: bytes) -> bool: ...
 
     @abstractmethod
     def _trails(self, unit: bytes) -> bool:
@@ -93,34 +98,65 @@ class NalReader(Reader[AccessUnit[H]]):
 
     def configure(self, extradata: bytes) -> None:
         self._framing, units = self._read_configuration(extradata)
+        self._stated_framing = self._framing
         for unit in units:
             self._keep_loose(unit)
 
     def _keep_loose(self, unit: bytes) -> None:
-        with suppress(HeaderError):  # FFmpeg may still make sense of it.
+        try:
             unit = self._read_other(unit)
+        except HeaderError:
+            # FFmpeg may still make sense of it, but it is not worth the parameters that we have.
+            if self._replaces_parameters(unit):
+                return
         self._loose.append(unit)
         del self._loose[:-_MAX_LOOSE_UNITS]
 
-    def _split(self, run: bytes) -> tuple[list[bytes], bool]:
-        units, short = self._framing.split(run)
-        if short and run.startswith((START_CODE, b"\0" + START_CODE)):  # A mislabelled stream.
-            return split_annex_b(run), False
-        return units, short
+    def _replaces_parameters(self, unit: bytes) -> bool:
+        """Whether it is a new parameter set, while we have some that are known to work."""
+        is_new = self._is_parameter_set(unit) and unit not in self._parameter_sets.values()
+        return is_new and self._has_parsed_slice
+
+    def _examine(self, packet: ReceivedPacket) -> ReceivedPacket:
+        first = next((gap for gap in packet.gaps if gap.kind is not GapKind.SUSPECT), None)
+        data = packet.data[: first.offset] if first else packet.data
+        self._framing = ANNEX_B if self._is_mislabelled(data) else self._stated_framing
+        if self._framing.length_size:
+            found = find_broken(data, self._framing.length_size)
+        else:
+            found = [] if self._transport.reports_gaps else find_zeroed(data, self._is_slice)
+        if not found:
+            return packet
+        return replace(packet, gaps=tuple(sorted((*found, *packet.gaps), key=lambda g: g.offset)))
+
+    def _is_mislabelled(self, data: bytes) -> bool:
+        """Whether it has start codes, although the container has announced lengths."""
+        if not self._stated_framing.length_size:
+            return False
+        has_start_code = data.startswith(b"\0" + START_CODE)
+        # This is also how a length of 256 to 511 begins.
+        has_start_code |= data.startswith(START_CODE) and not self._lengths_add_up
+        if self._lengths_add_up and not has_start_code:
+            return False
+        is_short = self._stated_framing.split(data)[1]
+        self._lengths_add_up |= bool(data) and not is_short
+        return is_short and has_start_code
 
     def _parse(self, packet: ReceivedPacket) -> list[AccessUnit[H]]:
         stamp = packet.stamp
         pictures: list[AccessUnit[H]] = []
         unparsed: list[Slice] = []
         starts: set[int] = set()
+        is_suspect = any(gap.kind is GapKind.SUSPECT for gap in packet.gaps)
+        is_sample = bool(self._framing.length_size)
         for index, run in enumerate(packet.runs()):
-            units, short = self._split(run.data)
+            units, short = self._framing.split(run.data)
             for position, unit in enumerate(units, 1):
                 cut = position == len(units) and (short or run.is_cut)
                 if not self._is_slice(unit):
                     if pictures and self._trails(unit):
                         pictures[-1].suffix.append(unit)
-                    elif not cut:
+                    elif not (cut or (is_suspect and self._replaces_parameters(unit))):
                         self._keep_loose(unit)
                     continue
                 try:
@@ -135,7 +171,7 @@ class NalReader(Reader[AccessUnit[H]]):
                     header = last.headers[-1]
                 if last is None or header.identity != last.headers[0].identity or start in starts:
                     # The packet's time may belong to a picture that fell into the gap.
-                    timed = last is None and not (index and self._loose)
+                    timed = last is None and (is_sample or not (index and self._loose))
                     last = self._begin(stamp if timed else Stamp(discard=stamp.discard), header)
                     pictures.append(last)
                     starts.clear()
@@ -144,6 +180,8 @@ class NalReader(Reader[AccessUnit[H]]):
                 self._loose = []
                 last.slices.append(Slice(unit, start, cut))
                 last.headers.append(header)
+                if is_sample and unit.endswith(b"\0\0"):  # Padding, or the start of a dropout.
+                    last.risk = Risk.TAIL
             self._pending_loss = run.gap.cause if run.gap else self._pending_loss
         if unparsed and not pictures:
             pictures.append(AccessUnit(self._loose, unparsed, stamp=stamp))
@@ -151,6 +189,7 @@ class NalReader(Reader[AccessUnit[H]]):
         return _without_strays(pictures)
 
     def _begin(self, stamp: Stamp, header: H) -> AccessUnit[H]:
+        self._has_parsed_slice = True
         unit: AccessUnit[H] = AccessUnit([], stamp=stamp, loss_before=self._take_loss())
         if self._is_entry(header):
             unit.preamble = [data for _, data in sorted(self._parameter_sets.items())]

@@ -135,6 +135,14 @@ class Risk(Flag):
 
 
 @dataclass(frozen=True)
+class Gone:
+    """A picture that the container lists, and of which nothing can be decoded."""
+
+    stamp: Stamp
+    cause: Cause
+
+
+@dataclass(frozen=True)
 class Reception:
     """How a picture arrived."""
 
@@ -146,6 +154,8 @@ class Reception:
     """The number of the packet that it, or the picture after a lost one, began in; from 0."""
     gaps: tuple[Gap, ...] = ()
     """Those of that packet."""
+    gone: tuple[Gone, ...] = ()
+    """The listed pictures that were lost just before it."""
 
     @property
     def is_suspect(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from fse_codec.bitstream.decoding_clock import DecodingClock
 from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp, Transport
-from fse_codec.bitstream.picture import CodedPicture, Integrity, Missing, Reception, Risk
+from fse_codec.bitstream.picture import CodedPicture, Gone, Integrity, Missing, Reception, Risk
 from fse_codec.picture import Cause
 
 LOOK_AHEAD = 10  # Pictures read past a loss, at most, to learn where the lost ones belong.
@@ -25,6 +25,8 @@ class Arrival:
     loss_before: Cause | None = None
     packet: int = 0
     gaps: tuple[Gap, ...] = ()
+    gone: tuple[Gone, ...] = ()
+    risk: Risk = Risk.NONE
     times_missed: int | None = None
     """Decoding times skipped just before it, where the clock can be believed."""
     clock_restarts: bool = False
@@ -35,7 +37,9 @@ class Arrival:
         return self.loss_before is not None
 
     def reception(self, integrity: Integrity, risk: Risk = Risk.NONE) -> Reception:
-        return Reception(integrity, self.loss_before, risk, self.packet, self.gaps)
+        return Reception(
+            integrity, self.loss_before, risk | self.risk, self.packet, self.gaps, self.gone
+        )
 
     def missing(self, serial: int) -> Missing:
         """The references that were lost just before it, given its `serial` number."""
@@ -56,6 +60,8 @@ class Reader(ABC, Generic[A]):
     def __init__(self, transport: Transport) -> None:
         self.unusable = 0
         """Pictures left out because nothing can be decoded from them."""
+        self.gone: list[Gone] = []
+        """The listed pictures that were lost since the last one that arrived."""
         self._transport = transport
         self._packets = 0
         self._waiting: deque[A] = deque()
@@ -72,10 +78,19 @@ class Reader(ABC, Generic[A]):
             if extra.data_type == "new_extradata":
                 self.configure(bytes(extra))
         self._pending_loss = packet.loss_before or self._pending_loss
-        for arrival in self._parse(packet):
+        packet = self._examine(packet)
+        arrivals = self._parse(packet)
+        # In a stream of bytes, a packet's time need not be that of the picture that it lost.
+        if packet.gaps and not arrivals and not self._transport.loses_packets:
+            self.gone.append(Gone(packet.stamp, packet.gaps[0].cause))
+            self._pending_loss = self._pending_loss or packet.gaps[0].cause
+        for arrival in arrivals:
             arrival.packet, arrival.gaps = self._packets, packet.gaps
             if not self._completes_frame(arrival):
                 self._clock.see(arrival)
+            if self.gone:
+                arrival.gone, self.gone = tuple(self.gone), []
+                arrival.times_missed = max(len(arrival.gone), arrival.times_missed or 0)
             self._waiting.append(arrival)
         self._packets += 1
         return self._release(final=False)
@@ -86,6 +101,10 @@ class Reader(ABC, Generic[A]):
 
     def flush(self) -> list[CodedPicture]:
         return self._release(final=True)
+
+    def _examine(self, packet: ReceivedPacket) -> ReceivedPacket:
+        """The packet with the gaps that its framing reveals."""
+        return packet
 
     @abstractmethod
     def _parse(self, packet: ReceivedPacket) -> list[A]:

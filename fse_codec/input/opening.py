@@ -9,7 +9,7 @@ import stat
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,10 +18,14 @@ from av.container import InputContainer
 
 from fse_codec.errors import FseError, InputNotFoundError, InvalidInputError, ReadError
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
-from fse_codec.input.feed import HEAD_SIZE, Feed
-from fse_codec.input.mpegts.continuity import looks_like_transport
+from fse_codec.input.containers.boxes import FIRST_BOXES, Survey
+from fse_codec.input.containers.evidence import Evidence
+from fse_codec.input.containers.hls import Playlist
+from fse_codec.input.containers.storage import Storage
+from fse_codec.input.feed import HEAD_SIZE, Feed, ProgramFile, systems_format
+from fse_codec.input.mpegts.sync import looks_like_transport
 from fse_codec.input.names import SourceLike, is_url, local_path
-from fse_codec.input.source import Opened
+from fse_codec.input.source import Opened, describe_encryption
 
 # Protocols that deliver one plain run of bytes, which can go through the gap marker.
 BYTE_PROTOCOLS = {"udp", "udplite", "tcp", "tls", "srt", "rist", "unix"}
@@ -41,6 +45,7 @@ class Opener:
     needs_programs: bool
     cleanup: ExitStack
     _head: bytes = b""
+    _evidence: Evidence = field(default_factory=Evidence)
 
     def open(self, source: SourceLike) -> Opened:
         if self.format is not None and not _is_demuxer(self.format):
@@ -83,19 +88,46 @@ class Opener:
         file.seek(0, os.SEEK_END)
         size = file.tell() - start
         file.seek(start)
-        filtered = (self.mark_gaps or self.needs_programs) and looks_like_transport(self._head)
-        if filtered or not size:
+        filters = self.mark_gaps or self.needs_programs
+        if not size or (filters and looks_like_transport(self._head)):
             return self._open_feed(file.read, live=False, size=size)
         if self.format == "sdp":
             # Naming the format is the user's consent to receive what the file describes.
             description = io.BytesIO(file.read())
             container = self._demux(description, self.timeout, protocol_whitelist="udp,rtp")
             return Opened(container, live=True)
+        format = self.format or systems_format(self._head)
+        if not (self.mark_gaps and format == "mpeg"):
+            container = self._demux_file(file, path, checked=self.mark_gaps and not start)
+            format = container.format.name
+            if not ((filters and format == "mpegts") or (self.mark_gaps and format == "mpeg")):
+                return Opened(container, live=False, size=size, evidence=self._evidence)
+            # Junk at its start hid from us what it is.
+            container.close()
+            file.seek(start)
+        self.format = format
+        if format == "mpegts":
+            return self._open_feed(file.read, live=False, size=size)
+        return self._demux_feed(ProgramFile(file, self._evidence.health), False, size)
+
+    def _demux_file(self, file: BinaryIO, path: Path | None, checked: bool) -> InputContainer:
+        """If it is to be `checked`, gather the evidence first."""
+        evidence = self._evidence
+        if checked:
+            evidence.storage = Storage(file)
+            if self._head[4:8] in FIRST_BOXES:
+                evidence.survey = Survey(evidence.storage)
+                if mended := evidence.survey.mended():
+                    return self._demux(mended, protocol_whitelist="none")
         if path is None:
-            return Opened(self._demux(file, protocol_whitelist="none"), live=False, size=size)
+            return self._demux(file, protocol_whitelist="none")
+        io_open = None
+        if checked and self._head.startswith(b"#EXTM3U"):
+            evidence.playlist = Playlist(path, evidence.health)
+            evidence.playlist.check_segments()
+            io_open = evidence.playlist.open if evidence.playlist.is_plain else None
         # With the prefix, a colon in the name does not select a protocol.
-        container = self._demux(f"file:{path}", protocol_whitelist="file")
-        return Opened(container, live=False, size=size)
+        return self._demux(f"file:{path}", io_open=io_open, protocol_whitelist="file")
 
     def _open_url(self, url: str) -> Opened:
         protocol = url.partition(":")[0].lower()
@@ -112,21 +144,27 @@ class Opener:
     def _open_feed(
         self, read_some: Callable[[int], bytes], *, live: bool, size: int | None = None
     ) -> Opened:
-        feed = Feed(read_some, mark_gaps=self.mark_gaps)
+        named = self.format if self.format in ("mpegts", "mpeg") else None
+        health = self._evidence.health
+        feed = Feed(read_some, mark_gaps=self.mark_gaps, format=named, health=health)
+        return self._demux_feed(feed, live, size)
+
+    def _demux_feed(self, feed: Feed, live: bool, size: int | None) -> Opened:
         self._head = feed.head
         if not feed.head:
             raise InvalidInputError(f"{self.name} is empty")
-        if feed.is_transport:
-            self.format = self.format or "mpegts"
+        self.format = self.format or feed.format
         try:
             container = self._demux(feed, protocol_whitelist="none")
         except av.FFmpegError:
             if feed.failure:
                 raise feed.failure from None
             raise
-        return Opened(container, live, size, feed)
+        return Opened(container, live, size, feed, self._evidence)
 
-    def _demux(self, what: Any, timeout: float | None = None, **defaults: str) -> InputContainer:
+    def _demux(
+        self, what: Any, timeout: float | None = None, io_open: Any = None, **defaults: str
+    ) -> InputContainer:
         container = av.open(
             what,
             "r",
@@ -134,9 +172,16 @@ class Opener:
             # With `options`, PyAV 16 crashes on a stream that appears after the header.
             container_options={**defaults, **self.options},
             timeout=timeout,
+            io_open=io_open,
             **LENIENT_METADATA,
         )
-        return self.cleanup.enter_context(container)
+        self.cleanup.enter_context(container)
+        survey = self._evidence.survey
+        if survey and not any(name.startswith("decryption_key") for name in self.options):
+            videos = [video.id for video in container.streams.video]
+            if videos and survey.encrypted_tracks.issuperset(videos):
+                raise InvalidInputError(describe_encryption(self.name))
+        return container
 
     def _explain(self, error: av.FFmpegError | OSError, from_network: bool) -> FseError:
         name, head = self.name, self._head

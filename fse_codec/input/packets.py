@@ -6,7 +6,7 @@ import av
 
 from fse_codec.bitstream.packet import ReceivedPacket, Stamp
 
-LOSSY_FORMATS = {"mpegts", "rtp", "rtsp", "sdp"}
+LOSSY_FORMATS = {"mpegts", "mpeg", "hls", "rtp", "rtsp", "sdp"}
 """The demuxers whose input can lose whole pictures on its way."""
 
 

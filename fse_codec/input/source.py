@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from threading import Event
@@ -17,14 +17,14 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import ReceivedPacket, Transport
-from fse_codec.errors import InvalidInputError, ReadError
+from fse_codec.errors import FseError, InvalidInputError, ReadError
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.ffmpeg.versions import demux, fraction
+from fse_codec.input.containers.evidence import Evidence
+from fse_codec.input.containers.vacancies import Vacancies
 from fse_codec.input.feed import Feed
-from fse_codec.input.health import Health
-from fse_codec.input.mpegts.marks import take_marks
 from fse_codec.input.mpegts.programs import read_programs
-from fse_codec.input.packets import LOSSY_FORMATS, receive
+from fse_codec.input.packets import LOSSY_FORMATS
 
 MAX_ERRORS_IN_A_ROW = 1000  # A demuxer that fails this often without a packet is not advancing.
 FALLBACK_RATE = Fraction(25)  # What FFmpeg assumes too.
@@ -40,6 +40,7 @@ class Opened:
     live: bool
     size: int | None = None
     feed: Feed | None = None
+    evidence: Evidence = field(default_factory=Evidence)
 
 
 class Source:
@@ -53,11 +54,11 @@ class Source:
         format = self.container.format.name
         self.transport = Transport(
             loses_packets=format in LOSSY_FORMATS or name.startswith("udp://"),
-            reports_gaps=opened.feed is not None and format == "mpegts",
+            reports_gaps=bool(opened.feed and opened.feed.is_transport) and format == "mpegts",
             live=opened.live,
         )
         self.demux_errors = 0
-        self.health = Health()
+        self.health, self._evidence = opened.evidence.health, opened.evidence
         self._size, self._feed, self._cleanup = opened.size, opened.feed, cleanup
         self._position = 0
         self._stop, self.closed = Event(), False
@@ -79,16 +80,31 @@ class Source:
         return min(1.0, self._position / self._size) if self._size else None
 
     def receive(self, all_streams: bool = False) -> Iterator[ReceivedPacket | av.Packet]:
-        """The video's packets with their gaps, and if asked the companions' as PyAV gives them."""
-        for packet in self.packets(all_streams):
-            if packet.stream_index != self.stream.index:
-                yield packet
-            elif self.transport.reports_gaps:
-                received = receive(packet)
-                data, gaps = take_marks(received.data)
-                yield replace(received, data=data, gaps=gaps)
-            else:
-                yield receive(packet)
+        """The video's packets with their gaps, and if asked the companions' as PyAV gives them.
+
+        The checks begin anew with each call, so call it again after a seek.
+        """
+        audit, vacancies = self._evidence.audit(self.stream), Vacancies()
+
+        def listed(packets: Iterable[ReceivedPacket]) -> Iterator[ReceivedPacket]:
+            for packet in packets:
+                if any(extra.data_type == "encryption_info" for extra in packet.stamp.side_data):
+                    raise InvalidInputError(describe_encryption(self.name))
+                yield from (packet,) if self.transport.loses_packets else vacancies.push(packet)
+
+        try:
+            for packet in self.packets(all_streams):
+                if packet.stream_index == self.stream.index:
+                    yield from listed(audit.examine(packet))
+                else:
+                    yield packet
+            if not self._stopped:
+                yield from listed(audit.finish())
+        except FseError:
+            raise
+        except OSError as error:
+            raise ReadError(f"cannot read {self.name}: {error.strerror or error}") from error
+        yield from vacancies.flush()
 
     def packets(self, all_streams: bool = False) -> Iterator[av.Packet]:
         """The demuxer's packets, of the video and if asked its companions. None is empty."""
@@ -185,6 +201,13 @@ class Source:
     def _note_end(self, error: av.FFmpegError) -> None:
         cause = "nothing arrived in time" if isinstance(error, av.ExitError) else error.strerror
         logger.info("%s has ended: %s", self.name, cause)
+
+
+def describe_encryption(name: str) -> str:
+    return (
+        f"{name} is encrypted, so its video cannot be decoded; if you have the key, "
+        "pass it to the demuxer as the option decryption_key"
+    )
 
 
 def frame_rate(stream: VideoStream) -> Fraction:

@@ -48,10 +48,13 @@ class GapCounter:
         self._regular_steps: deque[bool] = deque(maxlen=24)
         self._losses: deque[_Sign] = deque(maxlen=256)
         self._failures: deque[_Sign] = deque(maxlen=256)
+        self._listings: deque[int] = deque(maxlen=256)  # Where the container listed lost ones.
         self._since_skip = _SKIP_MEMORY
 
     def note(self, coded: CodedPicture) -> None:
         """See a picture in decoding order."""
+        if coded.reception.gone:
+            self._listings.append(coded.serial)
         if coded.after_loss or coded.incomplete:
             cause = coded.reception.loss_before or coded.reception.causes[0]
             self._losses.append(_Sign(coded.serial, cause))
@@ -66,10 +69,15 @@ class GapCounter:
         found = {sign.cause for sign in (*self._losses, *self._failures) if sign.serial in near}
         return tuple(sorted(found)) or (Cause.MISSING_DATA,)
 
-    def room(self, distance: int | None) -> int | None:
+    def room(self, last: CodedPicture, following: CodedPicture, distance: int | None) -> int | None:
         """How many pictures fit, where the timestamps can be trusted to rule out more."""
-        trusted = distance is not None and self._lossy_transport and self.clock.steady
-        return self.clock.missing(distance or 0) if trusted else None
+        near = _near(last, following)
+        is_listed = any(serial in near for serial in self._listings)
+        if distance is None or not (self._lossy_transport or is_listed):
+            return None
+        if self.clock.steady:
+            return self.clock.missing(distance)
+        return 0 if is_listed else None
 
     def count(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import groupby, repeat
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from av.video.frame import PictureType
 
 from fse_codec.bitstream.packet import Transport
-from fse_codec.bitstream.picture import CodedPicture
+from fse_codec.bitstream.picture import CodedPicture, Gone
 from fse_codec.concealment.scene import Mask
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.decoded import Decoded
@@ -52,8 +52,21 @@ class Timeline:
         self._last_pts: int | None = None  # The caller may change the frame's own.
         self._untimed: list[_Shown] = []
         self._failed: list[int | None] = []  # Timestamps of pictures that gave no frame.
+        self._gone: dict[int, Cause] = {}  # By timestamp.
         self._since_damage = NEARBY
         self._after_unshown = False
+
+    def note(self, coded: CodedPicture) -> None:
+        """See a picture in decoding order."""
+        self.gaps.note(coded)
+        self.expect(coded.reception.gone)
+
+    def expect(self, pictures: Iterable[Gone]) -> None:
+        """Keep the places of pictures that the container lists."""
+        for gone in pictures:
+            is_shown = not gone.stamp.discard and gone.cause is not Cause.CUT_SHORT
+            if is_shown and gone.stamp.pts is not None:
+                self._gone[gone.stamp.pts] = gone.cause
 
     def push(self, item: Decoded) -> Iterator[Placed]:
         coded, frame = item.coded, item.frame
@@ -65,7 +78,8 @@ class Timeline:
             return
         if frame is None:
             self.gaps.note_failure(coded)
-            self._failed = [*self._failed[-MAX_FILLED:], coded.stamp.pts]
+            if Cause.CUT_SHORT not in coded.reception.causes:  # Nothing is made up past the end.
+                self._failed = [*self._failed[-MAX_FILLED:], coded.stamp.pts]
             return
         newest = self._untimed[-1] if self._untimed else self._last
         if coded.lost and newest and coded.position.order <= newest.coded.position.order:
@@ -85,8 +99,11 @@ class Timeline:
     def flush(self) -> Iterator[Placed]:
         yield from self._extend()
         if self._last:
-            times = self._take_failed(None)
-            causes = self.gaps.causes(self._last.coded, self._last.coded)
+            gone = self._take_gone(None)
+            times = _merged(self._take_failed(None), gone)
+            causes = tuple(sorted({*gone.values()})) or self.gaps.causes(
+                self._last.coded, self._last.coded
+            )
             frames = synthesize(self._last.frame, None, len(times), None)
             yield from map(self._made_up, frames, times, repeat(causes))
         self._last = self._last_pts = None
@@ -113,6 +130,8 @@ class Timeline:
         if self._last:
             waiting, self._untimed = self._untimed, []
             yield from self._bridge(self._last, waiting, shown)
+        else:
+            self.skipped += len(self._take_gone(shown.frame.pts))
         self._last, self._last_pts, self._after_unshown = shown, shown.frame.pts, False
         yield self._picture(shown)
 
@@ -120,9 +139,11 @@ class Timeline:
         """All that belongs between two pictures: those that wait for a time, and new ones."""
         start, end = self._last_pts, following.frame.pts
         distance = None if start is None or end is None else end - start
-        failed, between = self._take_failed(end), [shown.coded for shown in waiting]
+        gone = self._take_gone(end) if end is not None else {}
+        failed, between = _merged(self._take_failed(end), gone), [shown.coded for shown in waiting]
         count = self.gaps.count(last.coded, between, following.coded, distance)
-        if waiting and (room := self.gaps.room(distance)) is not None:
+        if waiting and (room := self.gaps.room(last.coded, following.coded, distance)) is not None:
+            room = max(room, len(failed))
             surplus = [coded for coded in between if coded.lost][: max(len(waiting) - room, 0)]
             waiting = [shown for shown in waiting if shown.coded not in surplus]
         # A picture whose header was cut both fails and gets a stand-in.
@@ -139,7 +160,9 @@ class Timeline:
             group = list(run)
             if is_empty and (after := places[index + len(group)]):
                 frames = synthesize(before.frame, after.frame, len(group), self.settings)
-                causes = self.gaps.causes(last.coded, following.coded)
+                causes = tuple(sorted({*gone.values()})) or self.gaps.causes(
+                    last.coded, following.coded
+                )
                 yield from map(self._made_up, frames, times[index:], repeat(causes))
             for offset, before in enumerate(filter(None, group)):
                 before.frame.pts = times[index + offset]
@@ -168,6 +191,14 @@ class Timeline:
         self._failed = [pts for pts in timed if end is not None and pts > end]
         return due
 
+    def _take_gone(self, end: int | None) -> dict[int, Cause]:
+        """The listed pictures that come before this time, unless they are past."""
+        due = {pts: cause for pts, cause in self._gone.items() if end is None or pts <= end}
+        for pts in due:
+            del self._gone[pts]
+        start = self._last_pts
+        return {t: cause for t, cause in due.items() if t != end and (start is None or t > start)}
+
     def _picture(self, shown: _Shown) -> Placed:
         if shown.status is Status.SYNTHESIZED:
             return self._made_up(shown.frame, shown.frame.pts, shown.causes)._replace(
@@ -184,6 +215,10 @@ class Timeline:
         if self.time_base:
             frame.time_base = self.time_base
         return Placed(Picture(frame, Status.SYNTHESIZED, None, causes), None)
+
+
+def _merged(failed: list[int | None], gone: dict[int, Cause]) -> list[int | None]:
+    return [*sorted({*gone, *(pts for pts in failed if pts is not None)})] if gone else failed
 
 
 def _arrange(

@@ -67,6 +67,12 @@ class Numbering:
             return Losses()
         return Losses(False, gap)
 
+    def whole_wraps(self, unit: Unit) -> int:
+        """The pictures that the clock misses, if they are just so many that frame_num fits."""
+        header, missed = unit.headers[0], unit.times_missed or 0
+        fits = missed % (1 << header.sps.frame_num_bits) == 0
+        return missed if fits and self.sps and not header.is_idr else 0
+
     def _lost_idr(self, unit: Unit, gap: int) -> bool:
         """Whether the counts restarted at an IDR picture that we did not get.
 

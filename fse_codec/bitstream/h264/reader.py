@@ -70,6 +70,9 @@ class H264Reader(NalReader[SliceHeader]):
     def _is_slice(self, unit: bytes) -> bool:
         return unit[0] & 31 in (NON_IDR, IDR)
 
+    def _is_parameter_set(self, unit: bytes) -> bool:
+        return unit[0] & 31 in (SPS, PPS)
+
     def _trails(self, unit: bytes) -> bool:
         return unit[0] & 31 in (_END_OF_SEQUENCE, _END_OF_STREAM, _FILLER)
 
@@ -119,6 +122,8 @@ class H264Reader(NalReader[SliceHeader]):
             return [self._place_unparsed(arrival, self._display.latest)]
         header = arrival.headers[0]
         lost_idr, lost_count = self._numbering.losses(arrival)
+        if not (lost_idr or lost_count or self._transport.reports_gaps):
+            lost_count = self._numbering.whole_wraps(arrival)
         pictures = self._stand_ins(arrival, lost_idr, lost_count) if lost_idr or lost_count else []
         if lost_count and not lost_idr:
             may_hide_idr = 0 < header.frame_num <= lost_count

@@ -71,6 +71,9 @@ class HevcReader(NalReader[SliceHeader]):
     def _is_slice(self, unit: bytes) -> bool:
         return unit_type(unit) <= RASL_R or BLA_W_LP <= unit_type(unit) <= CRA
 
+    def _is_parameter_set(self, unit: bytes) -> bool:
+        return unit_type(unit) in (VPS, SPS, PPS)
+
     def _trails(self, unit: bytes) -> bool:
         return unit_type(unit) == FOREIGN or unit_type(unit) in _SUFFIXES
 

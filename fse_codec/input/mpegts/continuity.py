@@ -9,140 +9,146 @@ from __future__ import annotations
 
 import numpy as np
 
-from fse_codec.input.mpegts.header import PACKET, SYNC, Headers, TransportPacket
-from fse_codec.input.mpegts.marks import CUT, LOSS
+from fse_codec.bitstream.packet import GapKind
+from fse_codec.input.health import Health
+from fse_codec.input.mpegts.header import PACKET, Headers, TransportPacket
+from fse_codec.input.mpegts.moves import PidKeeper
+from fse_codec.input.mpegts.sync import Slip, Synchronizer
+from fse_codec.input.mpegts.track import COUNTER_WRAP, FIRST_VIDEO_STREAM_ID, Track
+from fse_codec.picture import Cause
 
 _UNCOUNTED = -1  # In place of a PID, for a packet that does not advance its counter.
-_STRIDES = (188, 192, 204)  # Plain, with a time code (M2TS), with Reed-Solomon parity.
-_SYNCS_TO_LOCK = 4
-_SYNCS_TO_RECOGNISE = 7
-_FIRST_VIDEO_STREAM_ID = 0xE0
-
-
-def _lock(data: bytes, start: int, strides: tuple[int, ...], syncs: int) -> tuple[int, int] | None:
-    """The first offset with `syncs` evenly spaced sync bytes, and their spacing."""
-    pattern = bytes([SYNC]) * syncs
-    while (start := data.find(SYNC, start)) >= 0:
-        for stride in strides:
-            if data[start : start + stride * syncs : stride] == pattern:
-                return start, stride
-        start += 1
-    return None
-
-
-def looks_like_transport(head: bytes) -> bool:
-    """Whether these first bytes of an input (2 KB or more) are transport packets."""
-    found = _lock(head[:4096], 0, _STRIDES, _SYNCS_TO_RECOGNISE)
-    if found is None or head[4:8] == b"ftyp":
-        return False
-    start, stride = found
-    # A run of the letter G is evenly spaced too, but has no payload bit.
-    return start < 4 * stride and any(b & 0x10 for b in head[start + 3 : start + 1024 : stride])
-
-
-def _mark_packet(pid: int, counter: int, mark: bytes) -> bytes:
-    """A packet that opens an unbounded, untimed PES packet, so that what follows is kept."""
-    payload = bytes([0, 0, 1, _FIRST_VIDEO_STREAM_ID, 0, 0, 0x80, 0, 0]) + mark
-    padding = PACKET - 5 - len(payload)
-    header = bytes([SYNC, 0x40 | pid >> 8, pid & 0xFF, 0x30 | counter, padding, 0])
-    return header + b"\xff" * (padding - 1) + payload
-
-
-class _Track:
-    """The continuity of one video PID."""
-
-    def __init__(self, pid: int) -> None:
-        self.pid = pid
-        self.last: TransportPacket | None = None
-        self.counts = False  # Some muxers never advance the counter.
-
-    def edits(
-        self, packets: np.ndarray, rows: np.ndarray, counters: np.ndarray
-    ) -> dict[int, bytes]:
-        """Replacements for those of its `rows` of `packets` that break the count (2.4.3.3)."""
-        first = counters[0] + 15 if self.last is None else self.last.counter
-        steps = np.diff(counters, prepend=np.uint8(first)) & 15
-        self.counts = self.counts or bool((steps[self.last is None :] == 1).any())
-        edits = {}
-        for i in np.flatnonzero(steps != 1) if self.counts else ():
-            packet = TransportPacket(packets[rows[i]])
-            before = TransportPacket(packets[rows[i - 1]]) if i else self.last
-            if packet.announces_discontinuity or before is None:
-                continue
-            if steps[i] == 0 and packet.payload == before.payload:  # A packet may be sent twice.
-                edits[rows[i]] = b""
-            else:
-                mark = LOSS if before.is_stuffed and packet.starts_unit else CUT
-                edits[rows[i]] = _mark_packet(self.pid, (packet.counter - 1) & 15, mark) + packet
-        self.last = TransportPacket(packets[rows[-1]])
-        return edits
+_LONGEST_WRAPPER = 16  # Bytes. A raw dump keeps the headers of RTP and RTSP between its packets.
+_NO_PACKETS = np.zeros((0, PACKET), np.uint8)
 
 
 class GapMarker:
     """A filter from transport-stream bytes to 188-byte packets with their video gaps marked."""
 
-    def __init__(self) -> None:
-        self._pending = b""
-        self._stride = 0
-        self._locked = False
-        self._tracks: dict[int, _Track] = {}
+    def __init__(self, health: Health | None = None, name: str = "the file") -> None:
+        self._health, self._name = health or Health(), name
+        self._synchronizer = Synchronizer()
+        self._keeper = PidKeeper(self._health)
+        self._tracks: dict[int, Track] = {}
+        self._packets = 0
+        self._slip: Slip | None = None
 
     def feed(self, chunk: bytes) -> bytes:
         """Filter the next bytes, in pieces of any size. An empty chunk ends the input."""
-        data, final = self._pending + chunk, not chunk
+        output = []
+        for piece in self._synchronizer.feed(chunk):
+            if isinstance(piece, Slip):
+                output.append(self._settle_slip(_NO_PACKETS))
+                self._slip = piece
+            else:
+                output += self._settle_slip(piece), self._filter(piece)
+        if not chunk:
+            self._note_end()
+            output.append(self._settle_slip(_NO_PACKETS))
+        return self._keeper.undo_moves(b"".join(output))
+
+    def _note_end(self) -> None:
+        slip = self._slip
+        if self._synchronizer.missing_at_end:
+            message = f"{self._name} ends early, in the middle of a transport packet"
+            self._health.add(Cause.CUT_SHORT, message)
+        elif slip and slip.last and _is_zeroed(slip) and slip.last.endswith(bytes(4)):
+            message = f"{self._name} ends early: its last {slip.junk:,} bytes are zeros"
+            self._health.add(Cause.ZEROED_BYTES, message)
+
+    def _settle_slip(self, following: np.ndarray) -> bytes:
+        """Deal with a loss of sync, now that the packets after it are known."""
+        slip, self._slip = self._slip, None
+        if slip is None:
+            return b""
+        cause = Cause.BROKEN_CONTAINER if slip.junk >= PACKET else Cause.PACKET_LOSS
+        cause = Cause.ZEROED_BYTES if _is_zeroed(slip) else cause
+        output = self._last_before(slip, slip.last, following, cause) if slip.last else b""
+        if slip.in_step or not slip.is_blank:  # Otherwise it may well be padding.
+            self._drop_unknown(slip.junk // PACKET, cause)
+        return output
+
+    def _last_before(
+        self, slip: Slip, last: TransportPacket, following: np.ndarray, cause: Cause
+    ) -> bytes:
+        """The packet before a slip. The damage began inside it, unless the junk was inserted."""
+        track, as_array = self._tracks.get(last.pid), np.frombuffer(last, np.uint8)[None]
+        if track is None or not last.payload:
+            return self._filter(as_array)
+        if slip.is_blank and slip.junk:
+            is_cut = _is_zeroed(slip) and last.endswith(b"\0")
+            cut = track.mark_packet(last.counter, GapKind.CUT, cause) if is_cut else b""
+            return self._filter(as_array) + cut
+        headers = Headers(following)
+        rows = np.flatnonzero((headers.pid == last.pid) & headers.has_payload)
+        if len(rows) and headers.counter[rows[0]] != (last.counter + 1) % COUNTER_WRAP:
+            track.drop(COUNTER_WRAP, cause)
+            return b""
+        goes_on = len(rows) and rows[0] == 0 and slip.junk < PACKET
+        if goes_on or slip.junk <= _LONGEST_WRAPPER or not len(following):
+            return self._filter(as_array)
+        return self._filter(as_array) + track.mark_packet(last.counter, GapKind.SUSPECT, cause)
+
+    def _drop_unknown(self, count: int, cause: Cause) -> None:
+        """Packets were unusable, and each track has probably lost its usual share of them."""
+        for track in self._tracks.values() if count else ():
+            track.drop(count * track.packets / max(self._packets, 1), cause)
+
+    def _filter(self, packets: np.ndarray) -> bytes:
+        headers = Headers(packets)
+        pids = np.where(headers.has_payload, headers.pid, _UNCOUNTED)
+        self._find_tracks(packets, headers, pids)
+        special = headers.has_error | (headers.announces_discontinuity & ~headers.has_payload)
+        for pid, track in self._tracks.items():
+            if track.obeys_scrambling:
+                special |= headers.is_scrambled & (pids == pid)
         output, start = [], 0
-        while True:
-            if not self._locked:
-                found = self._find_sync(data, start, final)
-                if found is None:
-                    start = max(start, len(data) - _SYNCS_TO_LOCK * max(_STRIDES))
-                    break
-                (start, self._stride), self._locked = found, True
-            stride = self._stride
-            syncs = data[start::stride]
-            run = len(syncs) - len(syncs.lstrip(bytes([SYNC])))
-            # A packet is whole only once the next sync byte is where it should be.
-            whole = max(run - 1, 0)
-            output.append(self._mark(data, start, whole))
-            start += whole * stride
-            if run == len(syncs) and not final:
-                break
-            found = self._find_sync(data, start + 1, final)
-            if found is None and not final and len(data) - start < 2 * _SYNCS_TO_LOCK * stride:
-                break
-            if found is None or found[0] >= start + PACKET:
-                output.append(self._last_of_run(data[start : start + PACKET]))
-            self._locked, start = False, found[0] if found else start + PACKET
-        self._pending = b"" if final else data[start:]
+        for row in [*np.flatnonzero(special).tolist(), len(packets)]:
+            if row > start:
+                rows = slice(start, row)
+                output.append(self._mark(packets[rows], pids[rows], headers.counter[rows]))
+            if row < len(packets):
+                output.append(self._special(TransportPacket(packets[row])))
+            start = row + 1
         return b"".join(output)
 
-    def _find_sync(self, data: bytes, start: int, final: bool) -> tuple[int, int] | None:
-        strides = (self._stride,) if self._stride else _STRIDES
-        found = _lock(data, start, strides, _SYNCS_TO_LOCK)
-        return found or (_lock(data, start, strides, 2) if final else None)
-
-    def _last_of_run(self, packet: bytes) -> bytes:
-        return self._mark(packet, 0, 1) if len(packet) == PACKET else b""
-
-    def _mark(self, data: bytes, start: int, count: int) -> bytes:
-        if not count:
-            return b""
-        packets = np.ndarray((count, PACKET), np.uint8, data, start, (self._stride, 1))
-        headers = Headers(packets)
-        if headers.has_error.any():  # The receiver could not correct these.
-            packets = packets[~headers.has_error]
-            headers = Headers(packets)
-        pids = np.where(headers.has_payload, headers.pid, _UNCOUNTED)
-        for row in np.flatnonzero(headers.starts_unit & headers.has_payload):
+    def _find_tracks(self, packets: np.ndarray, headers: Headers, pids: np.ndarray) -> None:
+        for row in np.flatnonzero(headers.starts_unit & headers.has_payload & ~headers.has_error):
             if (pid := int(pids[row])) not in self._tracks:
-                code = int.from_bytes(TransportPacket(packets[row]).payload[:4])
-                if code & ~15 == 0x100 | _FIRST_VIDEO_STREAM_ID:
-                    self._tracks[pid] = _Track(pid)
+                packet = TransportPacket(packets[row])
+                if int.from_bytes(packet.payload[:4]) & ~15 == 0x100 | FIRST_VIDEO_STREAM_ID:
+                    self._tracks[pid] = Track(pid, not headers.is_scrambled[row])
                     pids[:row][pids[:row] == pid] = _UNCOUNTED
+                else:
+                    self._keeper.see(packet)
+
+    def _special(self, packet: TransportPacket) -> bytes:
+        """What to pass on for a packet that is flagged as wrong, scrambled or discontinuous."""
+        track = self._tracks.get(packet.pid)
+        if packet.has_error:  # The receiver could not correct it, so even its PID may be wrong.
+            if track:
+                track.drop(1, Cause.BAD_RECEPTION)
+            else:
+                self._drop_unknown(1, Cause.BAD_RECEPTION)
+            return b""
+        if track and packet.has_payload:
+            track.drop(COUNTER_WRAP, Cause.SCRAMBLED)
+            return b""
+        if track:
+            track.restart()
+        return packet
+
+    def _mark(self, packets: np.ndarray, pids: np.ndarray, counters: np.ndarray) -> bytes:
+        self._packets += len(packets)
         edits: dict[int, bytes] = {}
         for pid, track in self._tracks.items():
             if len(rows := np.flatnonzero(pids == pid)):
-                edits |= track.edits(packets, rows, headers.counter[rows])
+                edits |= track.edits(packets, rows, counters[rows])
         if not edits:
             return packets.tobytes()
         return b"".join(edits.get(row, packet.tobytes()) for row, packet in enumerate(packets))
+
+
+def _is_zeroed(slip: Slip) -> bool:
+    """Whether the junk is a blank stretch that is longer than a packet, as a lost sector is."""
+    return slip.is_blank and slip.junk >= PACKET

@@ -12,6 +12,10 @@ class TransportPacket(bytes):
     """One packet of 188 bytes."""
 
     @property
+    def has_error(self) -> bool:
+        return bool(self[1] & 0x80)
+
+    @property
     def starts_unit(self) -> bool:
         """A PES packet or a section begins in its payload."""
         return bool(self[1] & 0x40)
@@ -23,6 +27,10 @@ class TransportPacket(bytes):
     @property
     def counter(self) -> int:
         return self[3] & 15
+
+    @property
+    def has_payload(self) -> bool:
+        return bool(self[3] & 0x10)
 
     @property
     def has_adaptation_field(self) -> bool:
@@ -51,3 +59,6 @@ class Headers:
         self.pid = (packets[:, 1].astype(np.int32) & 0x1F) << 8 | packets[:, 2]
         self.has_payload = packets[:, 3] & 0x10 != 0
         self.counter = packets[:, 3] & 15
+        self.is_scrambled = packets[:, 3] & 0xC0 != 0
+        has_flags = (packets[:, 3] & 0x20 != 0) & (packets[:, 4] > 0)
+        self.announces_discontinuity = has_flags & (packets[:, 5] & 0x80 != 0)

@@ -7,8 +7,20 @@ from fse_codec.picture import Cause
 
 # No zero bytes, so that FFmpeg's parsers see no start code. The first byte is harmless after one.
 _SIGNATURE = b"\xaf\x9d\xe3fse-gap\xc7\x5a\xb1"
-CUT = _SIGNATURE + b"C"
-LOSS = _SIGNATURE + b"L"
+_CODES = {
+    (kind, cause): bytes([0x41 + row, 0x41 + column])
+    for row, kind in enumerate(GapKind)
+    for column, cause in enumerate(Cause)
+}
+_MEANINGS = {code: meaning for meaning, code in _CODES.items()}
+
+
+def mark(kind: GapKind, cause: Cause) -> bytes:
+    return _SIGNATURE + _CODES[kind, cause]
+
+
+CUT = mark(GapKind.CUT, Cause.PACKET_LOSS)
+LOSS = mark(GapKind.BETWEEN_UNITS, Cause.PACKET_LOSS)
 
 
 def take_marks(data: bytes) -> tuple[bytes, tuple[Gap, ...]]:
@@ -17,7 +29,8 @@ def take_marks(data: bytes) -> tuple[bytes, tuple[Gap, ...]]:
     while (found := data.find(_SIGNATURE, start)) >= 0:
         kept.append(data[start:found])
         size += found - start
-        kind = GapKind.BETWEEN_UNITS if data.startswith(LOSS, found) else GapKind.CUT
-        gaps.append(Gap(size, Cause.PACKET_LOSS, kind))
-        start = found + len(LOSS)
+        start = found + len(CUT)
+        code = data[found + len(_SIGNATURE) : start]
+        kind, cause = _MEANINGS.get(code, (GapKind.CUT, Cause.PACKET_LOSS))
+        gaps.append(Gap(size, cause, kind))
     return b"".join([*kept, data[start:]]), tuple(gaps)

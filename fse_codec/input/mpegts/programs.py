@@ -2,35 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from fse_codec.input.mpegts.continuity import GapMarker
-from fse_codec.input.mpegts.header import PACKET, TransportPacket
+from fse_codec.input.mpegts.header import TransportPacket
+from fse_codec.input.mpegts.sync import Slip, Synchronizer
 
 PROGRAM_MAP_TABLE = 2
 CRC_SIZE = 4
 CRC_POLYNOMIAL = 0x104C11DB7
 
 
+class Entry(NamedTuple):
+    """One stream of a program map."""
+
+    stream_type: int
+    pid: int
+    offset: int
+    """Of the PID, in the section."""
+
+
 def read_programs(data: bytes) -> dict[int, set[int]]:
     """The PIDs of each program number, from the intact program maps (H.222.0, 2.4.4) in `data`."""
-    marker = GapMarker()
+    synchronizer = Synchronizer()
+    pieces = [*synchronizer.feed(data), *synchronizer.feed(b"")]
+    packets = (TransportPacket(row) for p in pieces if not isinstance(p, Slip) for row in p)
     programs: dict[int, set[int]] = {}
-    for section in dict.fromkeys(_program_maps(marker.feed(data) + marker.feed(b""))):
-        if len(section) < 12 + CRC_SIZE or _crc(section):
-            continue
-        pids = programs.setdefault(int.from_bytes(section[3:5]), set())
-        at = 12 + _low_bits(section, 10, 12)
-        while at + 5 <= len(section) - CRC_SIZE:
-            pids.add(_low_bits(section, at + 1, 13))
-            at += 5 + _low_bits(section, at + 3, 12)
+    for section in dict.fromkeys(program_maps(packets)):
+        if entries := read_entries(section):
+            programs.setdefault(program_number(section), set()).update(e.pid for e in entries)
     return programs
 
 
-def _program_maps(packets: bytes) -> Iterator[bytes]:
+def program_number(section: bytes) -> int:
+    return int.from_bytes(section[3:5])
+
+
+def read_entries(section: bytes) -> list[Entry]:
+    """Empty if the section is corrupt."""
+    if len(section) < 12 + CRC_SIZE or crc(section):
+        return []
+    entries, at = [], 12 + _low_bits(section, 10, 12)
+    while at + 5 <= len(section) - CRC_SIZE:
+        entries.append(Entry(section[at], _low_bits(section, at + 1, 13), at + 1))
+        at += 5 + _low_bits(section, at + 3, 12)
+    return entries
+
+
+def program_maps(packets: Iterable[TransportPacket]) -> Iterator[bytes]:
     unfinished: dict[int, bytes] = {}
-    for start in range(0, len(packets) - PACKET + 1, PACKET):
-        packet = TransportPacket(packets[start : start + PACKET])
+    for packet in packets:
         pid, payload = packet.pid, packet.payload
         if not payload:
             continue
@@ -54,7 +75,7 @@ def _low_bits(data: bytes, at: int, count: int) -> int:
     return int.from_bytes(data[at : at + 2]) & ((1 << count) - 1)
 
 
-def _crc(section: bytes) -> int:
+def crc(section: bytes) -> int:
     """CRC-32/MPEG-2, which is zero over an intact section. zlib's has the other bit order."""
     remainder = 0xFFFFFFFF
     for byte in section:

@@ -5,8 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from streams import encode, mux, read, statuses
 
-from fse_codec.input.mpegts.continuity import PACKET, GapMarker, looks_like_transport
-from fse_codec.input.mpegts.marks import CUT, LOSS
+from fse_codec.bitstream.packet import GapKind
+from fse_codec.input.mpegts.continuity import PACKET, GapMarker
+from fse_codec.input.mpegts.marks import CUT, LOSS, mark
+from fse_codec.input.mpegts.sync import looks_like_transport
+from fse_codec.picture import Cause
 
 VIDEO_PID = 0x100
 
@@ -59,7 +62,7 @@ def test_a_packet_flagged_as_bad_counts_as_lost():
     stream = packets()
     at = inner(stream)
     stream[at] = bytes([0x47, stream[at][1] | 0x80]) + stream[at][2:]
-    assert marked(b"".join(stream)).count(CUT) == 1
+    assert marked(b"".join(stream)).count(mark(GapKind.CUT, Cause.BAD_RECEPTION)) == 1
 
 
 def test_an_announced_discontinuity_is_no_gap():

@@ -1,0 +1,108 @@
+"""AVI, with the OpenDML extensions: chunks that carry no time, and an index that numbers them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from fse_codec.input.containers.chain import Chain, Element, Sample
+
+_HEADER, _LIST_HEADER = 8, 12
+_CHUNK = re.compile(rb"\d\d[a-z_\d]{2}|ix\d\d|idx1|JUNK|JUNQ")
+_ANY_NAME = re.compile(rb"[\w ]{4}")
+_OPENED_LISTS = (b"AVI ", b"AVIX", b"movi", b"rec ")
+_INDEX_ENTRY = np.dtype([("name", "S4"), ("flags", "<u4"), ("offset", "<u4"), ("size", "<u4")])
+_LARGEST_HEADER_LIST = 1 << 20
+
+
+class Avi(Chain):
+    landmark = re.compile(rb"\d\d(?:d[bc]|wb)|ix\d\d|idx1|LIST|RIFF")
+
+    def prepare(self, sample: int) -> None:
+        self._stream_name = self.storage.read(sample - _HEADER, 2)
+        self._count = 0
+        at = 0
+        while (head := self.storage.read(at, _HEADER)).startswith(b"RIFF"):
+            size = int.from_bytes(head[4:], "little")
+            if size in (0, 0xFFFFFFFF):  # It was written to a pipe, or never finished.
+                break
+            self.promised_size = at + _HEADER + size
+            at = self.promised_size + size % 2
+
+    def start_before(self, position: int) -> int:
+        return position - _HEADER
+
+    def read(self, at: int) -> Element | None:
+        head = self.storage.read(at, _LIST_HEADER)
+        name, size = head[:4], int.from_bytes(head[4:8], "little")
+        if len(head) < _HEADER:
+            return None
+        if name in (b"RIFF", b"LIST") and head[8:] in _OPENED_LISTS:
+            return Element(head[8:], at, at + _LIST_HEADER, at + _LIST_HEADER)
+        end = at + _HEADER + size
+        if not _CHUNK.match(name) and not (_ANY_NAME.match(name) and self.storage.holds(end)):
+            return None
+        # A chunk is padded to an even size, but some writers forget that.
+        if (
+            size % 2
+            and end != self.storage.size
+            and not self.landmark.match(self.storage.read(end, 4))
+        ):
+            end += 1
+        return Element(name, at, at + _HEADER, end)
+
+    def enter(self, element: Element) -> Sample | None:
+        if element.kind not in (self._stream_name + b"dc", self._stream_name + b"db"):
+            return None
+        if self.has_broken:
+            self._count = self._numbers.get(element.start, self._count)
+        size = int.from_bytes(self.storage.read(element.start + 4, 4), "little")
+        self._count += 1
+        # An empty chunk stands for a picture that the recorder dropped.
+        return (
+            Sample(element.body, element.body, element.body + size, self._count - 1)
+            if size
+            else None
+        )
+
+    def decoding_time(self, sample: Sample) -> int | None:
+        return self._numbers.get(sample.start - _HEADER)
+
+    @cached_property
+    def _numbers(self) -> dict[int, int]:
+        """The frame number of the chunk at each offset, as far as an index survives."""
+        header = self.storage.read(0, _LARGEST_HEADER_LIST)
+        movie = header.find(b"movi")
+        offsets = list(self._extended_index(header[:movie])) or self._old_index(header, movie)
+        return {offset: number for number, offset in enumerate(offsets)}
+
+    def _old_index(self, header: bytes, movie: int) -> list[int]:
+        """From the `idx1` chunk after the movie list."""
+        size = int.from_bytes(header[movie - 4 : movie], "little")
+        index = self.read(movie + size + size % 2) if movie > 0 else None
+        if not index or index.kind != b"idx1":
+            return []
+        data = self.storage.read(index.body, index.next - index.body)
+        entries = np.frombuffer(data, _INDEX_ENTRY, len(data) // _INDEX_ENTRY.itemsize)
+        # The offsets count from the movie list, or in some files from the file's start.
+        base = movie if len(entries) and entries["offset"][0] < movie else 0
+        own = np.isin(entries["name"], [self._stream_name + b"dc", self._stream_name + b"db"])
+        return [base + offset for offset in entries["offset"][own].tolist()]
+
+    def _extended_index(self, header: bytes) -> Iterator[int]:
+        """From the stream's index of indexes, up to the first of these that is damaged."""
+        pattern = rb"indx.{4}\x04\0\0\0(.{4})" + re.escape(self._stream_name) + rb"d[bc].{12}"
+        found = re.search(pattern, header, re.DOTALL)
+        for number in range(int.from_bytes(found[1], "little")) if found else ():
+            assert found
+            at = int.from_bytes(header[found.end() + 16 * number :][:8], "little")
+            head = self.storage.read(at, 32)
+            if not head.startswith(b"ix"):
+                return
+            count, base = (int.from_bytes(field, "little") for field in (head[12:16], head[20:28]))
+            data = self.storage.read(at + 32, 8 * count)
+            for offset in np.frombuffer(data, "<u4", len(data) // 4)[::2].tolist():
+                yield base + offset - _HEADER

@@ -1,0 +1,47 @@
+"""Which audit an input gets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from av.video.stream import VideoStream
+
+from fse_codec.input.containers.audit import Audit, SampleAudit
+from fse_codec.input.containers.avi import Avi
+from fse_codec.input.containers.boxes import Survey
+from fse_codec.input.containers.chain import Chain
+from fse_codec.input.containers.chain_audit import ChainAudit
+from fse_codec.input.containers.flv import Flv
+from fse_codec.input.containers.hls import Playlist
+from fse_codec.input.containers.marked import MarkedAudit, SegmentAudit
+from fse_codec.input.containers.matroska import Matroska
+from fse_codec.input.containers.mp4 import Mp4Audit
+from fse_codec.input.containers.mxf import Mxf
+from fse_codec.input.containers.storage import Storage
+from fse_codec.input.health import Health
+
+_CHAINS: dict[str, type[Chain]] = {"matroska": Matroska, "flv": Flv, "avi": Avi, "mxf": Mxf}
+_SIZED_SAMPLES = {"mov", "ivf", *_CHAINS}
+
+
+@dataclass
+class Evidence:
+    """What there is to check the demuxer against."""
+
+    health: Health = field(default_factory=Health)
+    storage: Storage | None = None
+    """None for a pipe or a URL."""
+    survey: Survey | None = None
+    playlist: Playlist | None = None
+
+    def audit(self, stream: VideoStream) -> Audit:
+        format, health = stream.container.format.name.partition(",")[0], self.health
+        if format in ("mpegts", "mpeg"):
+            return MarkedAudit(stream, health)
+        if format == "hls":
+            return SegmentAudit(stream, health, self.playlist)
+        if format == "mov" and self.survey:
+            return Mp4Audit(stream, health, self.survey)
+        if format in _CHAINS and self.storage:
+            return ChainAudit(stream, health, self.storage, _CHAINS[format])
+        return SampleAudit(stream, health) if format in _SIZED_SAMPLES else Audit(stream, health)

@@ -1,0 +1,95 @@
+"""MP4 and MOV: an index lists every sample, so the demuxer reads on through any damage."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+import av
+from av.video.stream import VideoStream
+
+from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp
+from fse_codec.input.containers.audit import SampleAudit, describe_break, with_gap
+from fse_codec.input.containers.boxes import Survey
+from fse_codec.input.containers.chain import EarlyEnd
+from fse_codec.input.health import Health
+from fse_codec.picture import Cause
+
+_NEVER_BLANK = {"h264", "hevc", "vp8", "vp9", "av1", "mpeg4", "mpeg2video", "mjpeg", "prores"}
+"""Codecs in which a sample is never all zeros, as black is in uncompressed video."""
+_OVERHANG = 8  # Zeros after a sample's end that are more than the start of the next one.
+
+
+class Mp4Audit(SampleAudit):
+    def __init__(self, stream: VideoStream, health: Health, survey: Survey) -> None:
+        super().__init__(stream, health)
+        self._storage, self._survey = survey.storage, survey
+        self._breaks = deque(survey.breaks)
+        self._resumptions = deque(survey.after_missing_fragments())
+        self._early_end = survey.early_end
+        self._looks_for_zeros = stream.codec_context.name in _NEVER_BLANK
+        self._zeros = range(0)
+        self._last: Stamp | None = None
+        self._reached_before: int | None = None
+
+    def examine(self, packet: av.Packet) -> Iterator[ReceivedPacket]:
+        received, position = self._receive(packet), packet.pos
+        if position is None:
+            yield received
+            return
+        self._report_breaks(position)
+        if loss := self._loss_before(position, received.stamp):
+            received = replace(received, loss_before=loss)
+        self._last = received.stamp
+        if self._looks_for_zeros and (zeros := self._zeroed_tail(received.data, position)):
+            if zeros.stop == self._storage.size:
+                detail = f"its last {len(zeros):,} bytes are zeros"
+                self._early_end = EarlyEnd(zeros.start, detail, Cause.ZEROED_BYTES)
+                if zeros.start <= position:
+                    self._reached = self._reached_before
+                    return
+            kept = max(zeros.start - position, 0)
+            received = with_gap(received, Gap(kept, Cause.ZEROED_BYTES, length=packet.size - kept))
+        self._reached_before = self._reached
+        yield received
+
+    def finish(self) -> Iterator[ReceivedPacket]:
+        self._report_breaks(self._storage.size)
+        if self._early_end and self._storage.size == self._survey.surveyed_size:
+            self._ends_early(self._early_end.detail, self._early_end.cause)
+        elif self._survey.is_open_ended and self._stops_short():
+            self._ends_early("samples that its index lists are missing")
+        return iter(())
+
+    def _report_breaks(self, position: int) -> None:
+        while self._breaks and self._breaks[0].position < position:
+            found = self._breaks.popleft()
+            self._health.add(found.cause, describe_break(*found))
+
+    def _loss_before(self, position: int, stamp: Stamp) -> Cause | None:
+        loss, last = None, self._last
+        while self._resumptions and self._resumptions[0].position < position:
+            fragment = self._resumptions.popleft()
+            if last and fragment.after_break:
+                loss = fragment.after_break
+            # Some packagers leave numbers out, so that alone is not enough.
+            elif last and (stamp.dts or 0) - (last.dts or 0) > 1.5 * last.duration:
+                loss = Cause.MISSING_DATA
+                self._health.add(loss, f"fragments are missing before number {fragment.number}")
+        return loss
+
+    def _zeroed_tail(self, data: bytes, position: int) -> range | None:
+        """The zeroed sectors that cover a sample's end. Its own bytes may not show them."""
+        end = position + len(data)
+        if data[-1] or (position not in self._zeros and any(self._storage.read(end, _OVERHANG))):
+            return None
+        if end - 1 not in self._zeros:
+            self._zeros = self._storage.zeros_around(end)
+        zeros = self._zeros
+        is_blank = zeros.start <= position
+        overhangs = zeros.stop >= end + _OVERHANG
+        is_tail = overhangs and zeros.stop == self._storage.size and self._stops_short()
+        return (
+            zeros if is_blank or is_tail or (overhangs and self._storage.is_zeroed(zeros)) else None
+        )
