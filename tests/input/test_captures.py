@@ -45,7 +45,8 @@ def exact(source, **options):
 def test_every_codec_without_a_description(rtp, encoding, tmp_path):
     stream = rtp(encoding)
     assert exact(write_capture(tmp_path / "a.pcap", on_udp(stream.packets))) == stream.pictures
-    for lost in range(len(stream.packets) // 4, len(stream.packets) // 4 + 3):
+    key_frame = next(index for index, p in enumerate(stream.packets) if p.arrival >= 12 / 25)
+    for lost in (key_frame - 1, key_frame + 2, key_frame + 3):
         arrived = stream.packets[:lost] + stream.packets[lost + 1 :]
         pictures = read(write_capture(tmp_path / "b.pcap", on_udp(arrived)))
         assert len(pictures) == 24

@@ -135,6 +135,9 @@ class ForeignDepacketiser(Depacketiser):
         return True
 
     def _finish(self, draft: Draft) -> list[ReceivedPacket]:
-        if draft.loss_before:  # The loss may have taken its start too.
-            draft.gaps.insert(0, Gap(0, Cause.PACKET_LOSS, GapKind.SUSPECT))
+        # A loss before it may have taken its start. And some formats come out of FFmpeg only with
+        # their last packet, so that every gap seems to lie at the start.
+        if draft.loss_before or (draft.gaps and not draft.gaps[0].offset):
+            later = [gap for gap in draft.gaps if gap.offset]
+            draft.gaps = [Gap(0, Cause.PACKET_LOSS, GapKind.SUSPECT), *later]
         return super()._finish(draft)
