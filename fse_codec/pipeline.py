@@ -18,8 +18,8 @@ from fse_codec.decoding.codecs import find_codec
 from fse_codec.decoding.decoded import Decoded, Engine, Task
 from fse_codec.decoding.engine import TappedEngine
 from fse_codec.decoding.group import Group, Grouper
-from fse_codec.decoding.parallel import ParallelEngine, usable_cores
 from fse_codec.decoding.plain import PlainEngine
+from fse_codec.decoding.runs.parallel import ParallelEngine, usable_cores
 from fse_codec.errors import ConcealmentUnavailableWarning
 from fse_codec.ffmpeg.library import CannotAttachError
 from fse_codec.picture import Picture
@@ -40,8 +40,10 @@ class Pipeline:
             first = new_engine()
             # Also on one core: FFmpeg's tables keep traces of earlier pictures where a later one
             # is damaged, so the decoders have to start at the same pictures on every machine.
+            threaded = None if transport.live else codec.threaded  # They would delay the pictures.
+            works_ahead = not transport.live or transport.has_backlog
             self._engine = (
-                first if transport.live else ParallelEngine(first, new_engine, usable_cores())
+                ParallelEngine(new_engine, usable_cores(), threaded) if works_ahead else first
             )
             self._reader = codec.reader(transport)
         except CannotAttachError as error:
@@ -54,6 +56,7 @@ class Pipeline:
             self._timeline.time_base = source.time_base
         self._held: deque[CodedPicture] = deque()
         self._look_ahead = 0 if transport.live else 1
+        self._has_backlog = transport.has_backlog
         self._unnoted: deque[CodedPicture] = deque()
         self._settings = settings
         self._warm_up = warm_up() if settings and transport.real_time else None
@@ -139,6 +142,10 @@ class Pipeline:
             self._timeline.settings = task.settings
             self._unnoted.append(picture)
             yield from self._show(self._engine.decode(task))
+        if self._has_backlog and isinstance(self._engine, ParallelEngine):
+            # A live sender's pictures must not wait for its next packet.
+            while self._engine.owes_answers and not self._has_backlog():
+                yield from self._show(self._engine.receive())
 
     def _show(self, items: Iterable[Decoded]) -> Iterator[Placed]:
         unnoted = self._unnoted

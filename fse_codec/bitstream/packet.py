@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from fractions import Fraction
@@ -23,6 +23,8 @@ class Transport:
     """It cannot be read twice, and its reader waits for each picture."""
     real_time: bool = False
     """It comes over a network at its own pace, so a pause in decoding loses data."""
+    has_backlog: Callable[[], bool] | None = None
+    """If a live one can tell: whether its next packet is there already."""
 
 
 @dataclass(frozen=True)

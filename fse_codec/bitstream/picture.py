@@ -73,7 +73,7 @@ class Coding:
     reorder_depth: int = 0
     """How many pictures wait for display, where the decoder leaves the reordering to us."""
     least_delay: int = 0
-    """The same where the decoder reorders, and the stream does not tell it how deep."""
+    """The same where the decoder reorders."""
     uses_cavlc: bool = False
     temporal_motion: bool = False
     """Motion vectors may be predicted from those of a reference picture."""
@@ -183,6 +183,8 @@ class CodedPicture:
     coding: Coding = Coding()
     entry: bytes | None = None
     """If a fresh decoder can start at it: the parameter sets that such a decoder needs first."""
+    open_entry: bytes | None = None
+    """The same if only its leading pictures, those shown before it, need an earlier decoder."""
     hidden: bool = False
     """It is decoded, but not meant to be shown."""
     rewriter: Rewriter | None = None

@@ -123,15 +123,19 @@ class Backend:
         self.tap.close()
 
     def planes(self, buffer: Buffer, picture: CodedPicture) -> Planes:
-        """The part of a buffer that the decoder writes to and predicts from."""
-        step, luma = self.edge_alignment, buffer.planes[0]
-        height, width = (-(-side // step) * step for side in (buffer.height, buffer.width))
-        samples = tuple(
-            plane[: height * len(plane) // len(luma), : width * plane.shape[1] // luma.shape[1]]
-            for plane in buffer.planes
-        )
-        return Planes(samples, buffer.depth, picture.position.order, picture.lost)
+        return decoded_planes(buffer, picture, self.edge_alignment)
 
     def _picture_buffer(self, picture: CodedPicture, result: Result) -> Buffer | None:
         """Which of the buffers that the decoder asked for holds the picture."""
         return result.first_buffer
+
+
+def decoded_planes(buffer: Buffer, picture: CodedPicture, alignment: int) -> Planes:
+    """The part of a buffer that the decoder writes to and predicts from."""
+    luma = buffer.planes[0]
+    height, width = (-(-side // alignment) * alignment for side in (buffer.height, buffer.width))
+    samples = tuple(
+        plane[: height * len(plane) // len(luma), : width * plane.shape[1] // luma.shape[1]]
+        for plane in buffer.planes
+    )
+    return Planes(samples, buffer.depth, picture.position.order, picture.lost)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import av
 
@@ -26,6 +26,10 @@ class Task:
     """What to spend on concealing it. With none, its holes just repeat the last picture."""
 
 
+class Repeat(Task):
+    """An open key frame, which the run before it decodes too, for its leading pictures alone."""
+
+
 @dataclass(eq=False)
 class Decoded:
     """A picture in display order. With no `frame`, the decoder could make nothing of it."""
@@ -38,6 +42,13 @@ class Decoded:
     trace: Trace | None = None
     released_by: int | None = None
     """From an engine that works ahead: the serial number of the picture that made it leave."""
+
+
+class Answer(NamedTuple):
+    """What left a decoder when it got a task, or with no `task`, when it was flushed."""
+
+    task: Task | None
+    items: list[Decoded]
 
 
 class Engine(Protocol):

@@ -15,7 +15,7 @@ from fse_codec.decoding.detection.findings import Findings
 from fse_codec.decoding.detection.variants import by_block
 from fse_codec.picture import MACROBLOCK
 
-_REMEMBERED = 8  # Pictures. Enough to reach the anchors around a group of B-pictures.
+REMEMBERED = 8  # Pictures. Enough to reach the anchors around a group of B-pictures.
 _LARGE_HOLE = 0.3  # Share of a picture above which its rim no longer tells the motion.
 
 
@@ -40,19 +40,19 @@ class Repairer:
 
     def __init__(self, settings: Settings | None) -> None:
         self.settings = settings
-        self._recent: deque[Planes] = deque(maxlen=_REMEMBERED)
+        self._recent: deque[Planes] = deque(maxlen=REMEMBERED)
         self._earlier: Callable[[], list[Planes]] = list
 
     def remember(self, picture: Planes) -> None:
         if len(self._recent) > 2 and all(p.made_up for p in (picture, *self.history()[-2:])):
             del self._recent[-2]  # A long run must not push out the pictures that arrived.
         self._recent.append(picture)
-        if len(self._recent) == _REMEMBERED:
+        if len(self._recent) == REMEMBERED:
             self._earlier = list
 
     def restart(self, earlier: Callable[[], list[Planes]]) -> None:
         """Begin at a key frame. `earlier` gives the pictures before it, and may have to wait."""
-        self._recent, self._earlier = deque(maxlen=_REMEMBERED), earlier
+        self._recent, self._earlier = deque(maxlen=REMEMBERED), earlier
 
     def history(self) -> list[Planes]:
         return list(self._recent)

@@ -96,6 +96,22 @@ class NonConcealingAllocator(Allocator):
             set_option(self.address, b"lowres", 1)
 
 
+def replace_allocator(
+    context: av.VideoCodecContext, allocator: Callable[[int, int, int], int]
+) -> object:
+    """Returns the callback, which has to be kept for as long as the context decodes."""
+    # `get_buffer2` is the one word of a fresh context that points at the default allocator.
+    default = ctypes.cast(functions().avcodec_default_get_buffer2, c_void_p).value
+    words = (c_void_p * _WORDS_SEARCHED).from_address(context_pointer(context))
+    matches = [index for index, word in enumerate(words) if word == default]
+    if len(matches) != 1 or context.is_open:
+        raise CannotAttachError("the decoder's allocator cannot be found")
+    callback = _GetBuffer(allocator)
+    # `ctypes.cast` would tie the callback, and with it the context, into a reference cycle.
+    words[matches[0]] = c_void_p.from_address(ctypes.addressof(callback)).value
+    return callback
+
+
 class Tap:
     """A decoder whose buffers we see. Its context must be unopened."""
 
@@ -103,16 +119,7 @@ class Tap:
         self, context: av.VideoCodecContext, allocator: type[Allocator] = Allocator
     ) -> None:
         self._allocator = allocator(context)
-        # `get_buffer2` is the one word of a fresh context that points at the default allocator.
-        default = ctypes.cast(functions().avcodec_default_get_buffer2, c_void_p).value
-        words = (c_void_p * _WORDS_SEARCHED).from_address(self._allocator.address)
-        matches = [index for index, word in enumerate(words) if word == default]
-        if len(matches) != 1 or context.is_open:
-            raise CannotAttachError("the decoder's allocator cannot be found")
-        self.context = context
-        self._callback = _GetBuffer(self._allocator)
-        # `ctypes.cast` would tie the callback, and with it the context, into a reference cycle.
-        words[matches[0]] = c_void_p.from_address(ctypes.addressof(self._callback)).value
+        self.context, self._callback = context, replace_allocator(context, self._allocator)
         self._worker: ThreadPoolExecutor | None = None
 
     def decode(self, packet: av.Packet | None, prepare: Prepare | None = None) -> Result:

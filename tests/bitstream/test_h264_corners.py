@@ -95,7 +95,7 @@ def without_usability_information(picture, monkeypatch):
 
 def test_b_pictures_that_begin_late_are_all_shown(monkeypatch):
     coded = encode("h264", count=60, b=3, gop=12, options=(("flags", "+cgop"),), b_from=36)
-    assert parameter_sets.read_sps(split_annex_b(coded[0].data)[0]).states_reordering
+    assert parameter_sets.read_sps(split_annex_b(coded[0].data)[0]).stated_delay
     pictures = raw([without_usability_information(picture, monkeypatch) for picture in coded])
     assert statuses(pictures) == "." * 60
     assert all(map(same, frames_of(pictures), plain_decode(coded, "h264")))

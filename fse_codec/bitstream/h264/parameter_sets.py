@@ -29,8 +29,8 @@ class Sps:
     """Macroblock rows of a frame."""
     frames_only: bool
     mbaff: bool
-    states_reordering: bool = field(compare=False)
-    """Whether it says how many pictures may wait for display."""
+    stated_delay: int | None = field(compare=False)
+    """How many pictures may wait for display, if it says so."""
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,14 @@ def _skip_scaling_lists(reader: BitReader, count: int) -> None:
                     break
 
 
-def _has_bitstream_restriction(reader: BitReader) -> bool:
+def _read_stated_delay(reader: BitReader) -> int | None:
     """Read on from direct_8x8_inference_flag through the usability information (E.1.1)."""
     try:
         reader.flag()
         for _ in range(4 if reader.flag() else 0):
             reader.ue()  # Cropping.
         if not reader.flag():
-            return False
+            return None
         if reader.flag() and reader.bits(8) == _EXTENDED_ASPECT_RATIO:
             reader.bits(32)
         reader.bits(reader.flag())  # Overscan.
@@ -73,9 +73,13 @@ def _has_bitstream_restriction(reader: BitReader) -> bool:
         reader.bits(65 if reader.flag() else 0)  # Timing.
         has_buffering = [reader.flag() and _skip_buffering(reader) for _ in range(2)]
         reader.bits(any(has_buffering) + 1)
-        return reader.flag()
+        if not reader.flag():
+            return None
+        reader.flag(), reader.ue(), reader.ue(), reader.ue(), reader.ue()  # Limits of sizes.
+        delay, _ = reader.ue(16), reader.ue()
+        return delay
     except HeaderError:  # Some encoders cut it short, which FFmpeg tolerates.
-        return False
+        return None
 
 
 def _skip_buffering(reader: BitReader) -> bool:
@@ -125,7 +129,7 @@ def read_sps(unit: bytes) -> Sps:
         rows=rows if frames_only else 2 * rows,
         frames_only=frames_only,
         mbaff=mbaff,
-        states_reordering=_has_bitstream_restriction(reader),
+        stated_delay=_read_stated_delay(reader),
     )
 
 

@@ -196,7 +196,7 @@ class H264Reader(NalReader[SliceHeader]):
         # Counts of type 2 follow the decoding order unevenly, and say nothing about losses.
         follows = sps.poc_type == 2 and self._display.seen
         steps = 1 if first.slices else 1 + skipped  # A long run's first pictures get no stand-in.
-        is_untold = not sps.states_reordering and not follows
+        is_untold = sps.stated_delay is None and not follows
         if is_untold and first.slices and not (skipped or first.after_loss or first.times_missed):
             self._display.expect(poc)
         order = self._display.place(
@@ -231,7 +231,7 @@ class H264Reader(NalReader[SliceHeader]):
             Coding(
                 _scan(sps, is_field),
                 interlaced=sps.mbaff or is_field,
-                least_delay=self._display.depth if is_untold else 0,
+                least_delay=self._display.depth if is_untold else sps.stated_delay or 0,
                 uses_cavlc=not header.cabac,
                 film_grain=self._film_grain,
             ),

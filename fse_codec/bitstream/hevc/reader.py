@@ -41,6 +41,8 @@ from fse_codec.bitstream.picture import (
 )
 
 _SUFFIXES = (END_OF_SEQUENCE, END_OF_STREAM, 38, 40, 62, 63)  # Also filler, SEI, Dolby Vision.
+_PREFIX_SEI = 39
+_COLOUR_MESSAGES = (137, 144, 147, 148)  # Display, light level, transfer and ambience (D.2.1).
 _MAX_REFERENCES = 14  # Leaves room in the decoder's buffer for the stand-in itself.
 _CHECK_INTERVAL = 8  # Pictures. All-intra video would otherwise be decoded twice over.
 Unit = AccessUnit[SliceHeader]
@@ -60,6 +62,7 @@ class HevcReader(NalReader[SliceHeader]):
         self._after_trailing = False
         self._used_before = 0
         self._next_check = 0
+        self._colour_messages: dict[int, bytes] = {}
 
     def restart(self) -> None:
         super().restart()
@@ -78,7 +81,7 @@ class HevcReader(NalReader[SliceHeader]):
         return unit_type(unit) == FOREIGN or unit_type(unit) in _SUFFIXES
 
     def _is_entry(self, header: SliceHeader) -> bool:
-        return header.is_idr
+        return header.is_idr or header.unit_type == CRA
 
     def _read_slice(self, unit: bytes) -> tuple[int, SliceHeader | None]:
         return read_slice(unit, self._sequences, self._pictures)
@@ -196,6 +199,14 @@ class HevcReader(NalReader[SliceHeader]):
         self._next_check = self._serial + _CHECK_INTERVAL if due else self._next_check
         return due
 
+    def _note_colour_messages(self, unit: Unit) -> None:
+        """They hold until the next IDR picture, so a decoder that starts later needs them."""
+        if unit.headers[0].is_idr:
+            self._colour_messages.clear()
+        for data in unit.prefix:
+            if unit_type(data) == _PREFIX_SEI and data[2:3] and data[2] in _COLOUR_MESSAGES:
+                self._colour_messages[data[2]] = data
+
     def _admit(self, unit: Unit) -> CodedPicture:
         header, serial = unit.headers[0], self._next_serial()
         poc, wanted = self._poc(header), self._wanted(header)
@@ -227,6 +238,8 @@ class HevcReader(NalReader[SliceHeader]):
         self._used_before = len(wanted)
         order = self._display.place(poc, False)
         is_entry = header.is_idr and unit.integrity is not Integrity.LOST
+        is_open_entry = header.unit_type == CRA and unit.integrity is not Integrity.LOST
+        self._note_colour_messages(unit)
         return CodedPicture(
             (Part(data, slices),),
             unit.stamp,
@@ -241,6 +254,9 @@ class HevcReader(NalReader[SliceHeader]):
                 temporal_motion=header.sps.temporal_motion,
             ),
             entry=ANNEX_B.join(unit.preamble) if is_entry else None,
+            open_entry=ANNEX_B.join([*unit.preamble, *self._colour_messages.values()])
+            if is_open_entry
+            else None,
             hidden=not header.output,
             rewriter=rewriter,
         )

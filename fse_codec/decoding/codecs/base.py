@@ -8,15 +8,18 @@ from typing import Any, ClassVar, cast
 import av
 
 from fse_codec.bitstream.packet import Stamp, Transport
+from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.bitstream.reader import Reader
 from fse_codec.bitstream.unnumbered import IntraReader, UnnumberedReader
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Backend
 from fse_codec.decoding.plain_decoder import PlainDecoder
+from fse_codec.decoding.threaded import ThreadedDecoder
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.ffmpeg.library import CannotAttachError, copy_parameters
 from fse_codec.ffmpeg.packets import make_packet
 from fse_codec.ffmpeg.tap import Allocator, Tap
+from fse_codec.ffmpeg.threaded_tap import ThreadedTap
 
 # What PyAV itself can copy between two contexts, where FFmpeg's functions are out of reach.
 _PARAMETERS = (
@@ -44,6 +47,10 @@ class Codec:
         raise CannotAttachError(
             f"{self.name} is not among the codecs that can be repaired in the loop"
         )
+
+    def threaded(self, threads: int, first: CodedPicture) -> ThreadedDecoder | None:
+        """A faster decoder for clean pictures, from `first` on, if the codec has one."""
+        return None
 
     def reader(self, transport: Transport) -> Reader[Any]:
         """The reader that feeds `backend`."""
@@ -90,6 +97,11 @@ class RepairableCodec(Codec):
 
     def tap(self) -> Tap:
         return self._tap(Allocator, {})
+
+    def threaded_tap(self, threads: int, delay: int) -> ThreadedTap:
+        context = self._loop_context()
+        context.options, context.reorder_depth = dict(_IN_LOOP), delay
+        return ThreadedTap(context, threads)
 
     def plain_context(self, options: dict[str, str]) -> av.VideoCodecContext:
         context = super().plain_context(options)

@@ -15,12 +15,15 @@ from fse_codec.concealment.scene import Planes, Samples
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Attempt, Backend
 from fse_codec.decoding.codecs.h264_motion import LookAhead, SideDecoder
+from fse_codec.decoding.codecs.h264_threaded import ThreadedH264
 from fse_codec.decoding.codecs.nal import NalCodec
 from fse_codec.decoding.detection.findings import Inspection
 from fse_codec.decoding.detection.variants import Outcome, Variants
 from fse_codec.decoding.in_loop import Hints, Repair
+from fse_codec.decoding.threaded import ThreadedDecoder
 from fse_codec.ffmpeg.buffers import Buffer
 from fse_codec.ffmpeg.tap import Allocator, NonConcealingAllocator, Result, Tap
+from fse_codec.ffmpeg.threaded_tap import ThreadedTap
 
 
 class H264(NalCodec):
@@ -31,6 +34,15 @@ class H264(NalCodec):
 
     def reader(self, transport: Transport) -> Reader[Any]:
         return H264Reader(transport)
+
+    def threaded(self, threads: int, first: CodedPicture) -> ThreadedDecoder | None:
+        probed = self.template.reorder_depth if self.template else 0
+        return ThreadedH264(self, threads, max(probed, first.coding.least_delay))
+
+    def threaded_tap(self, threads: int, delay: int) -> ThreadedTap:
+        tap = super().threaded_tap(threads, delay)
+        tap.context.options["ec"] = "1"  # Only then does FFmpeg flag the errors.
+        return tap
 
     def tap(self) -> Tap:
         return self._tap(NonConcealingAllocator, {"ec": "1"})

@@ -16,15 +16,16 @@ from fse_codec.bitstream.reader import Reader
 from fse_codec.concealment.scene import Mask, Planes
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Attempt, Backend
+from fse_codec.decoding.codecs.hevc_tails import extended, without_last_substream
+from fse_codec.decoding.codecs.hevc_threaded import ThreadedHevc
 from fse_codec.decoding.codecs.nal import NalCodec
 from fse_codec.decoding.detection.findings import Inspection
-from fse_codec.decoding.detection.variants import HIGH_TAIL, Outcome, TapSource, Variants
+from fse_codec.decoding.detection.variants import Outcome, TapSource, Variants
 from fse_codec.decoding.in_loop import Hints, Repair, copy_cells
 from fse_codec.decoding.propagation import Propagation
+from fse_codec.decoding.threaded import ThreadedDecoder
 from fse_codec.ffmpeg.buffers import Buffer
 from fse_codec.ffmpeg.tap import Result, Tap
-
-_SHORTEST_SUBSTREAM = 16  # Bytes. A decoder may rightly do without a shorter one.
 
 
 class Hevc(NalCodec):
@@ -33,6 +34,9 @@ class Hevc(NalCodec):
 
     def reader(self, transport: Transport) -> Reader[Any]:
         return HevcReader(transport)
+
+    def threaded(self, threads: int, first: CodedPicture) -> ThreadedDecoder | None:
+        return ThreadedHevc(self, threads)
 
 
 class HevcBackend(Backend):
@@ -111,11 +115,6 @@ def _borrows_motion(picture: CodedPicture) -> bool:
     return picture.coding.temporal_motion and picture.kind != "I"
 
 
-def _extended(slices: list[Slice]) -> list[Slice]:
-    """With bytes after each, which change nothing unless the decoder reads too far."""
-    return [Slice(piece.data + HIGH_TAIL, piece.start) for piece in slices]
-
-
 class _OverreadCheck:
     """A second decoder, which gets every slice with other bytes after its end."""
 
@@ -128,7 +127,7 @@ class _OverreadCheck:
         assert picture.rewriter
         assert picture.coding.scan
         nothing = np.zeros(picture.coding.scan.addresses.size, bool)
-        data = picture.rewriter.rewrite(_extended(picture.parts[0].slices), nothing, None)
+        data = picture.rewriter.rewrite(extended(picture.parts[0].slices), nothing, None)
         return self.worker.submit(self._decode, preamble + data)
 
     def _decode(self, data: bytes) -> Buffer | None:
@@ -168,16 +167,14 @@ class _InPlaceVariants(Variants):
 
     def misreads(self, decoded: Outcome) -> bool:
         """Bytes that are merely left over prove nothing: some cameras append their own."""
-        *others, last = self._slices
 
         def differs(variant: list[Slice], is_whole: bool) -> bool:
-            outcome = self._run_slices(_extended(variant), is_whole)
+            outcome = self._run_slices(extended(variant), is_whole)
             everything = range(len(outcome.undecoded))
             return self.first_difference(decoded, outcome, everything) is not None
 
-        has_substream = last.last_entry and len(last.data) - last.last_entry >= _SHORTEST_SUBSTREAM
-        shortened = [*others, Slice(last.data[: last.last_entry], last.start)]
-        skips_substream = bool(has_substream) and not differs(shortened, is_whole=False)
+        shortened = without_last_substream(self._slices)
+        skips_substream = shortened is not None and not differs(shortened, is_whole=False)
         return skips_substream or differs(self._slices, is_whole=True)
 
     def reread(self) -> list[Buffer]:

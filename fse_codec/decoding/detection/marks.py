@@ -38,6 +38,10 @@ class Marks:
         # Left in a hole, it would reach the pixels around it through the loop filters.
         for plane in buffer.planes:
             plane.fill(1 << buffer.depth - 1)
+        self.add(buffer)
+
+    def add(self, buffer: Buffer) -> None:
+        """The marks alone, for a buffer that is thrown away if it turns out to have a hole."""
         luma = buffer.planes[0]
         pattern, _ = _pattern(luma.shape[1], buffer.depth, self._number)
         for row in self._rows:

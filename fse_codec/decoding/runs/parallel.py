@@ -1,0 +1,172 @@
+"""Hands the runs to workers, and puts their answers together as one decoder would give them."""
+
+from __future__ import annotations
+
+import os
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from fse_codec.bitstream.picture import CodedPicture
+from fse_codec.decoding.decoded import Decoded, Repeat, Task
+from fse_codec.decoding.engine import TappedEngine
+from fse_codec.decoding.runs.boundaries import Boundaries, Step
+from fse_codec.decoding.runs.run import History, LoopRun, Run, ThreadedRun
+from fse_codec.decoding.runs.worker import Worker, cancel, stop
+from fse_codec.decoding.threaded import ThreadedDecoder, looks_clean
+from fse_codec.picture import Status
+
+_MAX_WORKERS, _MAX_THREADS = 8, 8
+_THREADED_WORKERS = 2  # One fills the cores; the next covers its start and its end.
+_PIXELS_WAITING = 36_000_000  # Per worker: 17 pictures of 1080p.
+_THREADED_WAITING = 4  # Pictures.
+_MOST_WAITING = 300  # Pictures per worker, however small.
+_READ_AHEAD, _THREADED_READ_AHEAD = 600, 100  # Coded pictures.
+_PREVIEW = 48  # Pictures of a run that have to look clean before it is tried on threads.
+_CALM = 72  # Clean pictures after damage, before threads are tried again.
+
+NewThreaded = Callable[[int, CodedPicture], ThreadedDecoder | None]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(eq=False)
+class _Slot:
+    """A run. Its tasks wait here until it is clear how it should be decoded."""
+
+    first: CodedPicture
+    waiting: list[Task | None] = field(default_factory=list)
+    worker: Worker | None = None
+    is_threaded: bool = False
+    repeated: int | None = None
+    """The serial number of the next run's key frame, if this run decodes it too."""
+
+
+class ParallelEngine:
+    def __init__(
+        self, new_engine: Callable[[], TappedEngine], cores: int, new_threaded: NewThreaded | None
+    ) -> None:
+        """Without `new_threaded`, every picture is answered without waiting for later ones."""
+        self._new_engine = new_engine
+        self._new_threaded = new_threaded if cores > 1 else None
+        # More than the cores, as a worker may wait for the one before it or for the reader.
+        self._width, self._threads = min(cores + 1, _MAX_WORKERS), min(cores + 1, _MAX_THREADS)
+        self._boundaries = Boundaries()
+        self._slots: deque[_Slot] = deque()
+        self._workers: deque[Worker] = deque()
+        self._idle: list[ThreadedDecoder] = []
+        self._history: History | None = None
+        self._drained: deque[Decoded] = deque()
+        self._repeated: int | None = None
+        self._since_damage = _CALM
+        weakref.finalize(self, cancel, self._workers)
+
+    @property
+    def owes_answers(self) -> bool:
+        return bool(self._workers) and self._workers[0].unanswered > 0
+
+    def decode(self, task: Task) -> Iterator[Decoded]:
+        for step, routed in self._boundaries.route(task):
+            yield from self._send(step, routed)
+        workers = self._workers
+        is_threaded = self._slots[0].is_threaded and self._since_damage >= _CALM
+        most = _THREADED_READ_AHEAD if is_threaded else _READ_AHEAD
+        while workers and (workers[0].has_answer or sum(w.unanswered for w in workers) > most):
+            yield from self.receive()
+
+    def receive(self) -> list[Decoded]:
+        """Wait for the next answer."""
+        slot, (task, items) = self._slots[0], self._workers[0].receive()
+        items = [item for item in items if item.coded.serial != slot.repeated]
+        for item in items:
+            self._since_damage = self._since_damage + 1 if item.status is Status.CLEAN else 0
+        if task is None:
+            self._workers.popleft().join()
+            self._repeated = self._slots.popleft().repeated
+            self._drained.extend(items)
+            return []
+        items = self._release_drained(task.picture, items) + items
+        for item in items:
+            item.released_by = task.picture.serial
+        return items
+
+    def flush(self) -> Iterator[Decoded]:
+        for step, routed in self._boundaries.flush():
+            yield from self._send(step, routed)
+        while self._workers:
+            yield from self.receive()
+        self._idle.clear()
+        while self._drained:
+            yield self._drained.popleft()
+
+    def close(self) -> None:
+        stop(self._workers)
+        for collection in (self._workers, self._slots, self._idle):
+            collection.clear()
+        self._history = None
+
+    def _send(self, step: Step, task: Task | None) -> Iterator[Decoded]:
+        if step is Step.BEGIN and task:
+            # Runs start in order, so the one before cannot wait for its leading pictures.
+            if self._slots and self._slots[-1].worker is None:
+                yield from self._start(self._slots[-1])
+            self._slots.append(_Slot(task.picture))
+        slot = self._slots[-2 if step is Step.PREVIOUS else -1]
+        if isinstance(task, Repeat):
+            slot.repeated = task.picture.serial
+        if slot.worker:
+            slot.worker.send(task)
+            return
+        slot.waiting.append(task)
+        if not (task and self._may_use_threads(slot) and len(slot.waiting) < _PREVIEW):
+            yield from self._start(slot)
+
+    def _may_use_threads(self, slot: _Slot) -> bool:
+        is_calm = self._new_threaded is not None and self._since_damage >= _CALM
+        return is_calm and all(map(looks_clean, filter(None, slot.waiting[-2:])))
+
+    def _start(self, slot: _Slot) -> Iterator[Decoded]:
+        while len(self._workers) >= (
+            _THREADED_WORKERS if self._may_use_threads(slot) else self._width
+        ):
+            yield from self.receive()
+        scan = slot.first.coding.scan
+        pixels = scan.addresses.size * scan.height * scan.width if scan else _PIXELS_WAITING
+        room = min(max(_PIXELS_WAITING // pixels, 4), _MOST_WAITING)
+        loop = LoopRun(self._new_engine, self._history)
+        run: Run = loop
+        if self._may_use_threads(slot) and (decoder := self._threaded_decoder(slot.first)):
+            run, room = ThreadedRun(decoder, self._idle.append, loop), _THREADED_WAITING
+            slot.is_threaded = True
+        else:
+            self._idle.clear()
+        self._history, slot.worker = run.history, Worker(run, room)
+        self._workers.append(slot.worker)
+        for task in slot.waiting:
+            slot.worker.send(task)
+        slot.waiting.clear()
+
+    def _threaded_decoder(self, first: CodedPicture) -> ThreadedDecoder | None:
+        """One that has served before has its buffers allocated already."""
+        assert self._new_threaded
+        while self._idle:
+            if (decoder := self._idle.pop()).accepts(first):
+                return decoder
+        return self._new_threaded(self._threads, first)
+
+    def _release_drained(self, picture: CodedPicture, items: list[Decoded]) -> list[Decoded]:
+        """One decoder would have let these go while it took in the next run's first pictures."""
+        drained = self._drained
+        if not drained or (picture.serial == self._repeated and not items):
+            return []
+        starts_afresh = picture.coding.reorder_depth and picture.position.epoch != (
+            drained[-1].coded.position.epoch
+        )
+        released = [drained.popleft() for _ in range(len(drained) if items or starts_afresh else 1)]
+        for item in released:
+            if item.frame:
+                item.frame.dts = picture.stamp.dts
+        return released
