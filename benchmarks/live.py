@@ -25,7 +25,7 @@ import av
 import psutil
 
 import fse_codec
-from fse_codec.concealment.warm_up import warm_up
+from fse_codec.decoding.warm_up import warm_up
 
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT / "tests"))

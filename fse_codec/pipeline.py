@@ -13,13 +13,13 @@ from av.video.stream import VideoStream
 from fse_codec.bitstream.packet import ReceivedPacket, Restart, Transport
 from fse_codec.bitstream.picture import CodedPicture, Risk
 from fse_codec.concealment.settings import Settings
-from fse_codec.concealment.warm_up import warm_up
 from fse_codec.decoding.codecs import find_codec
 from fse_codec.decoding.decoded import Decoded, Engine, Task
 from fse_codec.decoding.engine import TappedEngine
 from fse_codec.decoding.group import Group, Grouper
 from fse_codec.decoding.plain import PlainEngine
 from fse_codec.decoding.runs.parallel import ParallelEngine, usable_cores
+from fse_codec.decoding.warm_up import warm_up
 from fse_codec.errors import ConcealmentUnavailableWarning
 from fse_codec.ffmpeg.library import CannotAttachError
 from fse_codec.picture import Picture

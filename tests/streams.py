@@ -11,7 +11,10 @@ from shared_data import SAMPLES
 
 import fse_codec
 from fse_codec.bitstream.nal import Framing, split_annex_b
+from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp, Transport
+from fse_codec.concealment.settings import preset_settings
 from fse_codec.ffmpeg.frames import plane_samples
+from fse_codec.pipeline import Pipeline
 
 RATE = 25
 ENCODERS = {
@@ -162,6 +165,26 @@ def drop_chunks(data, size, lost):
 def decode(pictures, codec, **options):
     decoder = fse_codec.Decoder(codec, **options)
     return [out for packet in (*map(to_packet, pictures), None) for out in decoder.decode(packet)]
+
+
+def decode_with_gaps(pictures, codec, gaps, sized=False, conceal=True):
+    """`gaps` has, by time, each gap's place as a share of the picture, and its size in bytes.
+
+    If `sized`, zeros stand in for the lost bytes, as when a transport knows how many they are.
+    """
+    settings = preset_settings("balanced") if conceal else None
+    pipeline, found = Pipeline(codec, settings, Transport(reports_gaps=True, live=True)), []
+    for picture in pictures:
+        data, marks, done = b"", [], 0
+        for share, size in gaps.get(picture.pts, []):
+            at = int(share * len(picture.data))
+            data, done = data + picture.data[done:at], at + size
+            filling = bytes(size if sized and done < len(picture.data) else 0)
+            marks.append(Gap(len(data), fse_codec.Cause.PACKET_LOSS, length=len(filling)))
+            data += filling
+        stamp = Stamp(picture.pts, picture.dts, time_base=Fraction(1, RATE))
+        found += pipeline.decode(ReceivedPacket(data + picture.data[done:], stamp, tuple(marks)))
+    return [*found, *pipeline.flush()]
 
 
 def read(data, **options):

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
 import av
 import numpy as np
 
+from fse_codec.bitstream.packet import Gap
 from fse_codec.bitstream.picture import CodedPicture, Missing, Part, Scan
+from fse_codec.bitstream.zeros import with_suspect_gap
 from fse_codec.concealment.scene import Mask, Planes
 from fse_codec.decoding.decoded import Task
 from fse_codec.decoding.detection.findings import Findings, Inspection, examine_holes
@@ -38,6 +40,10 @@ class Attempt:
     @property
     def picture(self) -> CodedPicture:
         return self.task.picture
+
+    def blame(self, gap: Gap) -> None:
+        """Decoding has proven that these bytes are wrong, or are of no use."""
+        self.task = replace(self.task, picture=with_suspect_gap(self.picture, gap))
 
 
 class Backend:

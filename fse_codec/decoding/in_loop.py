@@ -111,6 +111,8 @@ class Repairer:
                 lost, motion = review(picture, lost, doubt, references, self.settings, later)
             else:
                 motion = conceal(picture, lost, references, self.settings, later)
+        if findings.rough is not None:
+            lost = lost | findings.rough[addresses]
         return Repair(_in_blocks(lost, tall), motion, _in_blocks(suspect, tall))
 
 

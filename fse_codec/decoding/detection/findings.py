@@ -26,9 +26,12 @@ class Findings:
     """Runs that turn into garbage at some point, which only the pixels can tell."""
     drift: int = 0
     """If its motion is predicted from made-up motion: how many pictures ago that was."""
+    rough: Mask | None = None
+    """Units that lack only their residual. They belong in the mask, and stay as they are."""
 
     def __bool__(self) -> bool:
-        return bool(self.suspects) or bool(self.lost.any())
+        is_rough = self.rough is not None and self.rough.any()
+        return bool(self.suspects or is_rough or self.lost.any())
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from threading import Event, Thread
 
-_REHEARSAL = "fse_codec.concealment.rehearsal"
+_REHEARSAL = "fse_codec.decoding.rehearsal"
 
 
 class WarmUp:
@@ -24,7 +24,7 @@ class WarmUp:
 
     def _run(self) -> None:
         try:
-            from fse_codec.concealment.rehearsal import rehearse
+            from fse_codec.decoding.rehearsal import rehearse
             from fse_codec.extrapolation.jit import NotCachedError, refusing_to_compile
 
             try:

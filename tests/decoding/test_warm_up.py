@@ -16,7 +16,7 @@ from fse_codec.extrapolation.jit import NotCachedError, refusing_to_compile
 
 NOTHING_LEFT_TO_LOAD = """
 import pathlib, sys, fse_codec
-from fse_codec.concealment.warm_up import warm_up
+from fse_codec.decoding.warm_up import warm_up
 warm_up().done.wait()
 from fse_codec.extrapolation.jit import _notice
 count = lambda: sum(len(kernel.signatures) for kernel in _notice.kernels)

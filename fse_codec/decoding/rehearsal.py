@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from fse_codec.bitstream.jpeg import huffman
+from fse_codec.bitstream.vp8 import frames
 from fse_codec.concealment.conceal import conceal
 from fse_codec.concealment.doubt import Doubt
 from fse_codec.concealment.review import review
@@ -14,6 +16,8 @@ _CELLS = 8
 
 
 def rehearse() -> None:
+    huffman.rehearse()
+    frames.rehearse()
     addresses = np.arange(_CELLS**2).reshape(_CELLS, _CELLS)
     lost = addresses // _CELLS == _CELLS // 2
     settings = PRESETS["balanced"]
