@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -117,7 +118,7 @@ class Pipeline:
         assert self._engine
         yield from self._decode_held(keep=1)
         # A recording that was cut off ends anywhere.
-        yield from self._decode_held(keep=0, risk=Risk.TAIL)
+        yield from self._decode_held(keep=0, risk=Risk.TAIL | Risk.END_OF_INPUT)
         yield from self._show(self._engine.flush())
         self._timeline.expect(self._reader.gone)
         self._reader.gone.clear()
@@ -129,6 +130,11 @@ class Pipeline:
         held = self._held
         while len(held) > keep:
             picture = held.popleft()
+            if Risk.END_OF_INPUT in risk:
+                picture = replace(
+                    picture,
+                    reception=replace(picture.reception, risk=picture.reception.risk | risk),
+                )
             # A gap that the transport did not see may have begun inside the picture before it.
             before_unseen_gap = held and (
                 held[0].reception.gone or (held[0].lost and not held[0].after_loss)
@@ -136,7 +142,8 @@ class Pipeline:
             task = Task(
                 picture,
                 next((later for later in held if not later.lost), None),
-                picture.reception.risk | (Risk.TAIL if before_unseen_gap else risk),
+                picture.reception.risk
+                | (Risk.TAIL | Risk.FOREIGN_TAIL if before_unseen_gap else risk),
                 self._affordable_settings(),
             )
             self._timeline.settings = task.settings

@@ -132,6 +132,10 @@ class Risk(Flag):
     NONE = 0
     TAIL = auto()
     ANYWHERE = auto()
+    FOREIGN_TAIL = auto()
+    """Pictures after it are lost, so its end may be bytes of something else."""
+    END_OF_INPUT = auto()
+    """It is the last picture, so the recording may have been cut off inside it."""
 
 
 @dataclass(frozen=True)
@@ -167,7 +171,8 @@ class Reception:
         if self.integrity is Integrity.LOST:
             return (self.loss_before or Cause.MISSING_DATA,)
         own = tuple(dict.fromkeys(gap.cause for gap in self.gaps))
-        return own or (self.loss_before or Cause.CORRUPT_DATA,)
+        unannounced = Cause.CUT_SHORT if Risk.END_OF_INPUT in self.risk else Cause.CORRUPT_DATA
+        return own or (self.loss_before or unannounced,)
 
 
 @dataclass(frozen=True, eq=False)

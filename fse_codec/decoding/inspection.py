@@ -54,7 +54,9 @@ class Inspector:
             findings = backend.examine_holes(attempt, undecoded)
         else:
             if at_risk and variants and not (broken or flagged):
-                flagged = variants.misreads(Outcome(buffer, undecoded, False))
+                flagged = Risk.FOREIGN_TAIL in attempt.task.risk or variants.misreads(
+                    Outcome(buffer, undecoded, False)
+                )
             usual_starts |= backend.slice_boundaries(scan)
             findings = examine_slices(part.slices, undecoded, flagged, usual_starts, variants)
         findings.drift = drift

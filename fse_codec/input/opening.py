@@ -150,7 +150,7 @@ class Opener:
         return self._demux_feed(feed, live, size)
 
     def _demux_feed(self, feed: Feed, live: bool, size: int | None) -> Opened:
-        self._head = feed.head
+        self._head = self._evidence.head = feed.head
         if not feed.head:
             raise InvalidInputError(f"{self.name} is empty")
         self.format = self.format or feed.format

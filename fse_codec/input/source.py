@@ -90,13 +90,17 @@ class Source:
             for packet in packets:
                 if any(extra.data_type == "encryption_info" for extra in packet.stamp.side_data):
                     raise InvalidInputError(describe_encryption(self.name))
-                yield from (packet,) if self.transport.loses_packets else vacancies.push(packet)
+                # Listing has to wait for later packets, and a byte stream's times may be guesses.
+                is_listed = not (self.transport.loses_packets or self.transport.real_time)
+                yield from vacancies.push(packet) if is_listed else (packet,)
 
         try:
-            for packet in self.packets(all_streams):
+            for packet in self.packets(all_streams or audit.watches_companions):
                 if packet.stream_index == self.stream.index:
                     yield from listed(audit.examine(packet))
-                else:
+                    continue
+                audit.watch(packet)
+                if all_streams:
                     yield packet
             if not self._stopped:
                 yield from listed(audit.finish())

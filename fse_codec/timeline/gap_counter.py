@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fse_codec.bitstream.cadence import Cadence
 from fse_codec.bitstream.packet import Transport
-from fse_codec.bitstream.picture import CodedPicture
+from fse_codec.bitstream.picture import CodedPicture, Position
 from fse_codec.picture import Cause
 
 MAX_FILLED = 300
@@ -19,6 +19,7 @@ NEARBY = 16
 
 _SKIP_MEMORY = 120  # Pictures for which a gap that lost nothing marks the rate as variable.
 _REGULAR_SHARE = 0.75
+_FILLED_ON_ONE_GROUP = 4  # One group's length is weak evidence: a scene cut may end the next early.
 
 
 def missing_by_order(last: CodedPicture, following: CodedPicture) -> int | None:
@@ -49,6 +50,9 @@ class GapCounter:
         self._losses: deque[_Sign] = deque(maxlen=256)
         self._failures: deque[_Sign] = deque(maxlen=256)
         self._listings: deque[int] = deque(maxlen=256)  # Where the container listed lost ones.
+        self._guesses_times = transport.loses_packets and not transport.reports_gaps
+        self._group_start: Position | None = None
+        self._group_lengths: deque[int] = deque(maxlen=4)
         self._since_skip = _SKIP_MEMORY
 
     def note(self, coded: CodedPicture) -> None:
@@ -79,6 +83,34 @@ class GapCounter:
             return self.clock.missing(distance)
         return 0 if is_listed else None
 
+    def doubts_time(self, last: CodedPicture, following: CodedPicture, distance: int) -> bool:
+        """A program stream times only some pictures. FFmpeg gives an anchor the decoding time of
+        the next one, which is too late if one between them was lost."""
+        if not (self._guesses_times and self._losses and following.kind != "B"):
+            return False
+        by_order, by_time = missing_by_order(last, following), self.clock.missing(distance) or 0
+        near = _near(last, following)
+        is_late = by_order is not None and by_order < by_time <= NEARBY
+        return is_late and any(sign.serial in near for sign in self._losses)
+
+    def _rest_of_group(self, last: CodedPicture, following: CodedPicture) -> int:
+        """With no timestamps, nothing counts the pictures that were lost before a key frame. But
+        groups that have all been equally long probably go on so."""
+        start, end = last.position, following.position
+        first, self._group_start = self._group_start, end
+        if first is None or first.epoch != start.epoch or start.epoch is None:
+            return 0
+        length, usual = (
+            round((start.order - first.order) / start.step) + 1,
+            set(self._group_lengths),
+        )
+        if not (following.lost or following.after_loss):
+            self._group_lengths.append(length)
+            return 0
+        lacking = usual.pop() - length if len(usual) == 1 else 0
+        most = _FILLED_ON_ONE_GROUP if len(self._group_lengths) == 1 else MAX_FILLED_ON_TIME_ALONE
+        return lacking if 0 < lacking <= most else 0
+
     def count(
         self,
         last: CodedPicture,
@@ -95,7 +127,10 @@ class GapCounter:
         if by_order is not None:
             steps.append(by_order == len(between))
         self._since_skip += 1
+        if last.position.epoch != following.position.epoch and distance is None:
+            return self._rest_of_group(last, following)
         if distance is None:
+            self._group_start = self._group_start or last.position
             return by_order if by_order and regular and by_order <= MAX_FILLED else 0
         if self._lossy_transport and distance <= last.stamp.duration:
             return 0  # The stream repeats that picture, as in pull-down.

@@ -87,6 +87,8 @@ class Timeline:
         damaged = item.status is not Status.CLEAN or coded.after_loss
         self._since_damage = 0 if damaged else self._since_damage + 1
         shown = _Shown(frame, coded, item.status, item.mask, item.causes, item.trace)
+        if self._is_mistimed(shown):
+            frame.pts, self._since_damage = None, 0
         # Away from damage, a picture that the container did not time stays untimed.
         lost_its_time = frame.pts is None and (self._since_damage < NEARBY or self._untimed)
         if lost_its_time and self._last_pts is not None:
@@ -107,6 +109,12 @@ class Timeline:
             frames = synthesize(self._last.frame, None, len(times), None)
             yield from map(self._made_up, frames, times, repeat(causes))
         self._last = self._last_pts = None
+
+    def _is_mistimed(self, shown: _Shown) -> bool:
+        pts = shown.frame.pts
+        if self._last is None or self._last_pts is None or pts is None or self._untimed:
+            return False
+        return self.gaps.doubts_time(self._last.coded, shown.coded, pts - self._last_pts)
 
     def _is_blank(self, item: Decoded, frame: av.VideoFrame) -> bool:
         """Whether a leading picture has nothing to show."""

@@ -23,8 +23,13 @@ class Audit:
     An audit begins at whatever packet it is given first, so a seek needs a new one.
     """
 
+    watches_companions = False
+
     def __init__(self, stream: VideoStream, health: Health) -> None:
         self._stream, self._health = stream, health
+
+    def watch(self, packet: av.Packet) -> None:
+        """See a packet of another stream."""
 
     def examine(self, packet: av.Packet) -> Iterable[ReceivedPacket]:
         """The packet with its gaps, after any that the demuxer skipped; nothing for garbage."""

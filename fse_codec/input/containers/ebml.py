@@ -49,3 +49,10 @@ def children(storage: Storage, parent: Element) -> Iterator[Element]:
 
 def read_unsigned(storage: Storage, element: Element) -> int:
     return int.from_bytes(storage.read(element.body, min(element.next - element.body, 8)))
+
+
+def read_segment(storage: Storage) -> Element | None:
+    """The element after the EBML header, which holds all the rest."""
+    header = read_element(storage, 0)
+    segment = header and read_element(storage, header.next)
+    return segment if segment and segment.kind == SEGMENT else None

@@ -40,9 +40,7 @@ class Matroska(Chain):
         self._cluster_time: int | None = None
         self._suspect: list[range] = []
         self._recent: deque[int] = deque(maxlen=_NEIGHBOURS)
-        header = ebml.read_element(self.storage, 0)
-        segment = header and ebml.read_element(self.storage, header.next)
-        if segment and segment.kind == ebml.SEGMENT:
+        if segment := ebml.read_segment(self.storage):
             self.promised_size = segment.next if segment.next != ebml.UNKNOWN_END else None
             self._read_tracks(segment)
 
