@@ -62,8 +62,8 @@ class UnnumberedReader(Reader[Unnumbered]):
         super().restart()
         self._anchors = (BEFORE_START, BEFORE_START)
 
-    def read(self, packet: ReceivedPacket) -> list[CodedPicture]:
-        return super().read(self._check(packet) if packet.data else packet)
+    def _examine(self, packet: ReceivedPacket) -> ReceivedPacket:
+        return self._check(packet) if packet.data else packet
 
     def _check(self, packet: ReceivedPacket) -> ReceivedPacket:
         """The packet with the gaps that the codec's own syntax and checksums reveal."""

@@ -24,8 +24,8 @@ class Mpeg2Backend(Backend):
 
 
 class _ZeroCheckingReader(Mpeg2Reader):
-    def read(self, packet: ReceivedPacket) -> list[CodedPicture]:
-        return super().read(with_gaps(packet, zeros_inside_units(packet.data)))
+    def _examine(self, packet: ReceivedPacket) -> ReceivedPacket:
+        return with_gaps(packet, zeros_inside_units(packet.data))
 
 
 class Mpeg2(RepairableCodec):
