@@ -6,8 +6,9 @@ from __future__ import annotations
 class DecodingTimes:
     """Each is the presentation time from a few pictures earlier. All are in ticks."""
 
-    def __init__(self, period: int) -> None:
-        self._period = period
+    def __init__(self, period: int, least_delay: int) -> None:
+        """`least_delay` is the source's. Players seek in MP4 as if the first delay held for all."""
+        self._period, self._least_delay = period, least_delay
         self._waiting: list[int] = []  # The latest presentation times, one per picture of delay.
         self._last: int | None = None
 
@@ -15,7 +16,7 @@ class DecodingTimes:
         """`times` are in decoding order, differ from each other, and follow all earlier ones."""
         ordered = sorted(times)
         ranks = {time: rank for rank, time in enumerate(ordered)}
-        delay = max(index - ranks[time] for index, time in enumerate(times))
+        delay = max(self._least_delay, *(index - ranks[time] for index, time in enumerate(times)))
         queue = self._waiting + ordered
         if (more := delay - len(self._waiting)) > 0:
             # A deeper delay has to fit between the last decoding time and the next.

@@ -32,6 +32,7 @@ def _x264_version(unit: bytes) -> int | None:
 class _Recipe:
     sequence: bytes
     """The source's."""
+    references: int
     own_id: int
     names_version: bool
     encoder: str = "libx264"
@@ -43,7 +44,8 @@ class _Recipe:
         parameters = [
             f"qp={quantiser + 6 * (bit_depth(model.format) - 8)}:ipratio=1.1:pbratio=1.1",
             f"bframes={2 * reorders}:b-pyramid=none:b-adapt=0:keyint=infinite:scenecut=0",
-            f"sps-id={self.own_id}:psy=0",
+            # Some decoders drop the pictures that wait for display if the buffer's size changes.
+            f"sps-id={self.own_id}:psy=0:dpb-size={self.references}",
             *[f"level={level}"] * (level in _LEVELS),
             *hdr,
         ]
@@ -77,7 +79,8 @@ class H264Syntax(NalSyntax):
         # pictures in a row apart (7.4.1.2.4).
         taken = {self._own_id, *self._sequences, *self._pictures}
         self._own_id = next((i for i in range(31, 0, -1) if i not in taken), 31)
-        return _Recipe(self._sequence, self._own_id, (SEI, 0) in self._known)
+        references = read_sps(self._sequence).max_references if self._sequence else 1
+        return _Recipe(self._sequence, references, self._own_id, (SEI, 0) in self._known)
 
     def _read_configuration(self, extradata: bytes) -> tuple[Framing, list[bytes]]:
         return read_avc_configuration(extradata)

@@ -55,6 +55,10 @@ class _Recipe:
             f"bframes={2 * reorders}:b-pyramid=0:b-adapt=0:keyint=-1:scenecut=0:open-gop=0",
             *hdr,
         ]
+        # Where the size of the blocks changes, libde265 spoils the last picture before it.
+        sps = read_sps(self.sequence)[0] if self.sequence else None
+        if sps and min(model.width, model.height) >= 1 << sps.log2_tree:
+            parameters.append(f"ctu={1 << sps.log2_tree}:min-cu-size={1 << sps.log2_min_block}")
         return {"preset": "superfast", "x265-params": ":".join(parameters)}
 
     def adapt(self, packet: bytes) -> bytes:

@@ -45,6 +45,7 @@ class SplicedTrack:
         self._container, self._source, self._format = container, source, container.format.name
         self._note, self._on_replaced = note, on_replaced
         self._period = 1 / frame_rate(source)
+        self._delay = source.codec_context.reorder_depth
         self._splicer = Splicer(source, self._format, note)
         self._track: Track[Slot] = Track(clock)
         self._waiting: deque[Segment] = deque()
@@ -114,7 +115,7 @@ class SplicedTrack:
     def _mux(self, segment: Segment) -> None:
         tick = fraction(self._stream.time_base)  # The muxer has chosen it by now.
         duration = max(1, round(self._period / tick))
-        self._decoding_times = self._decoding_times or DecodingTimes(duration)
+        self._decoding_times = self._decoding_times or DecodingTimes(duration, self._delay)
         times = self._presentation_times(segment, tick)
         decoding_times = self._decoding_times.assign(times)
         for sample, pts, dts in zip(segment.samples, times, decoding_times, strict=True):
