@@ -23,6 +23,9 @@ class Transport:
     """It cannot be read twice, and its reader waits for each picture."""
     real_time: bool = False
     """It comes over a network at its own pace, so a pause in decoding loses data."""
+    guesses_times: bool = False
+    """It does not store when a reordered picture is shown, so the demuxer infers that from the
+    pictures after it, wrongly if one of them is lost."""
     has_backlog: Callable[[], bool] | None = None
     """If a live one can tell: whether its next packet is there already."""
 

@@ -56,6 +56,7 @@ class Source:
             loses_packets=format in LOSSY_FORMATS or name.startswith("udp://"),
             reports_gaps=bool(opened.feed and opened.feed.is_transport) and format == "mpegts",
             live=opened.live,
+            guesses_times=format in ("mpeg", "avi"),
         )
         self.demux_errors = 0
         self.health, self._evidence = opened.evidence.health, opened.evidence
@@ -86,12 +87,14 @@ class Source:
         """
         audit, vacancies = self._evidence.audit(self.stream), Vacancies()
 
+        # Listing has to wait for later packets, and needs a true time on each.
+        transport = self.transport
+        is_listed = not (transport.loses_packets or transport.real_time or transport.guesses_times)
+
         def listed(packets: Iterable[ReceivedPacket]) -> Iterator[ReceivedPacket]:
             for packet in packets:
                 if any(extra.data_type == "encryption_info" for extra in packet.stamp.side_data):
                     raise InvalidInputError(describe_encryption(self.name))
-                # Listing has to wait for later packets, and a byte stream's times may be guesses.
-                is_listed = not (self.transport.loses_packets or self.transport.real_time)
                 yield from vacancies.push(packet) if is_listed else (packet,)
 
         try:

@@ -50,7 +50,8 @@ class GapCounter:
         self._losses: deque[_Sign] = deque(maxlen=256)
         self._failures: deque[_Sign] = deque(maxlen=256)
         self._listings: deque[int] = deque(maxlen=256)  # Where the container listed lost ones.
-        self._guesses_times = transport.loses_packets and not transport.reports_gaps
+        self._guesses_times = transport.guesses_times
+        self._delays: deque[int] = deque(maxlen=64)  # From decoding to display.
         self._group_start: Position | None = None
         self._group_lengths: deque[int] = deque(maxlen=4)
         self._since_skip = _SKIP_MEMORY
@@ -84,14 +85,19 @@ class GapCounter:
         return 0 if is_listed else None
 
     def doubts_time(self, last: CodedPicture, following: CodedPicture, distance: int) -> bool:
-        """A program stream times only some pictures. FFmpeg gives an anchor the decoding time of
-        the next one, which is too late if one between them was lost."""
-        if not (self._guesses_times and self._losses and following.kind != "B"):
+        """Whether a guessed time is odd, near a loss. FFmpeg gives an anchor the decoding time of
+        the next anchor that it sees."""
+        stamp = following.stamp
+        if not self._guesses_times or stamp.pts is None or stamp.dts is None:
+            return False
+        delay, near = stamp.pts - stamp.dts, _near(last, following)
+        if not any(sign.serial in near for sign in self._losses):
+            self._delays.append(delay)
             return False
         by_order, by_time = missing_by_order(last, following), self.clock.missing(distance) or 0
-        near = _near(last, following)
         is_late = by_order is not None and by_order < by_time <= NEARBY
-        return is_late and any(sign.serial in near for sign in self._losses)
+        is_odd = bool(self._delays) and delay not in self._delays
+        return following.kind != "B" and delay > 0 and (is_late or is_odd)
 
     def _rest_of_group(self, last: CodedPicture, following: CodedPicture) -> int:
         """With no timestamps, nothing counts the pictures that were lost before a key frame. But

@@ -31,6 +31,7 @@ class Avi(Chain):
                 break
             self.promised_size = at + _HEADER + size
             at = self.promised_size + size % 2
+        self._missing = max((self.promised_size or 0) - self.storage.size, 0)
 
     def start_before(self, position: int) -> int:
         return position - _HEADER
@@ -58,7 +59,7 @@ class Avi(Chain):
         if element.kind not in (self._stream_name + b"dc", self._stream_name + b"db"):
             return None
         if self.has_broken:
-            self._count = self._numbers.get(element.start, self._count)
+            self._count = self._number(element.start) or self._count
         size = int.from_bytes(self.storage.read(element.start + 4, 4), "little")
         self._count += 1
         # An empty chunk stands for a picture that the recorder dropped.
@@ -69,7 +70,11 @@ class Avi(Chain):
         )
 
     def decoding_time(self, sample: Sample) -> int | None:
-        return self._numbers.get(sample.start - _HEADER)
+        return sample.time
+
+    def _number(self, at: int) -> int | None:
+        """If bytes were removed, the chunks after them lie that much before their listed place."""
+        return self._numbers.get(at, self._numbers.get(at + self._missing))
 
     @cached_property
     def _numbers(self) -> dict[int, int]:
@@ -82,7 +87,7 @@ class Avi(Chain):
     def _old_index(self, header: bytes, movie: int) -> list[int]:
         """From the `idx1` chunk after the movie list."""
         size = int.from_bytes(header[movie - 4 : movie], "little")
-        index = self.read(movie + size + size % 2) if movie > 0 else None
+        index = self.read(max(movie + size + size % 2 - self._missing, 0)) if movie > 0 else None
         if not index or index.kind != b"idx1":
             return []
         data = self.storage.read(index.body, index.next - index.body)

@@ -103,12 +103,15 @@ class Survey:
         """What follows the last good box may also be padding, or a camera's own trailer."""
         size = self.storage.size
         is_essential = box is not None and box.name in _ESSENTIAL
-        is_blank = self.storage.zeros_around(at).stop == size
+        zeros = self.storage.zeros_around(at)
+        is_blank = zeros.stop == size
         if box and is_essential and box.end > size:
             more = "at least " * is_fragmented
             self.early_end = EarlyEnd(size, f"{more}{box.end - size:,} bytes are missing")
         elif is_fragmented and size - at < _HEADER and (size - at > 3 or not is_blank):
             self.early_end = EarlyEnd(size, "its last box is incomplete")
+        elif is_fragmented and is_blank and zeros.start < at - 2 * _HEADER:
+            self.early_end = EarlyEnd.of_zeros(zeros)
         elif is_fragmented and not is_blank:
             self._note_break(at, size)
         if is_fragmented and box and box.name == b"moof":

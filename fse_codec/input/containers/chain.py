@@ -58,6 +58,11 @@ class EarlyEnd(NamedTuple):
     detail: str
     cause: Cause = Cause.CUT_SHORT
 
+    @classmethod
+    def of_zeros(cls, zeros: range) -> EarlyEnd:
+        """As an unfinished download leaves a file whose space was reserved."""
+        return cls(zeros.start, f"its last {len(zeros):,} bytes are zeros", Cause.ZEROED_BYTES)
+
 
 class Chain(ABC):
     landmark: re.Pattern[bytes]
@@ -147,7 +152,7 @@ class Chain(ABC):
             return Break(zeros.start, resumes or size, Cause.ZEROED_BYTES)
         if zeros.start > at - len(_BLANK) and not self.promised_size:
             return None
-        return EarlyEnd(zeros.start, f"its last {len(zeros):,} bytes are zeros", Cause.ZEROED_BYTES)
+        return EarlyEnd.of_zeros(zeros)
 
     def _harmed(self, sample: Sample, problem: Break | EarlyEnd) -> Sample:
         """The sample before a problem. That has begun inside it, unless we can see where."""

@@ -43,7 +43,7 @@ class ChainAudit(SampleAudit):
             return
         if self._chain is None:
             self._begin(packet, position)
-        while self._next and self._next.position < position:
+        while self._next and _is_passed(self._next, position):
             yield from self._pass(self._advance())
         if isinstance(self._next, Sample) and self._next.position == position:
             sample = self._next
@@ -109,16 +109,21 @@ class ChainAudit(SampleAudit):
         return replace(received, gaps=(Gap(0, sample.gaps[0].cause, GapKind.SUSPECT, packet.size),))
 
     def _salvage(self, sample: Sample, model: Sample, known: Stamp) -> ReceivedPacket:
-        stamp = _shifted(known, sample.time, model.time)
-        # A decoding time cannot be told from a presentation time where pictures are reordered.
-        dts = None if self._stream.codec_context.has_b_frames else stamp.dts
-        stamp = replace(stamp, dts=dts, key=sample.key, side_data=())
+        assert self._chain
+        stamp = replace(_shifted(known, sample.time, model.time), key=sample.key, side_data=())
+        if self._stream.codec_context.has_b_frames:  # The container stores only one of the times.
+            is_decoding_time = self._chain.decoding_time(sample) is not None
+            stamp = replace(stamp, pts=None) if is_decoding_time else replace(stamp, dts=None)
         data = self._storage.read(sample.start, sample.end - sample.start)
         return ReceivedPacket(data, stamp, sample.gaps)
 
     def _deliver(self, packet: ReceivedPacket) -> ReceivedPacket:
         loss, self._loss = self._loss, None
         return replace(packet, loss_before=loss) if loss else packet
+
+
+def _is_passed(item: Sample | Break | EarlyEnd, position: int) -> bool:
+    return item.position < position if isinstance(item, Sample) else item.position <= position
 
 
 def _shifted(stamp: Stamp, new: int | None, old: int | None) -> Stamp:

@@ -15,6 +15,7 @@ from fse_codec.input.containers.chain import Chain
 from fse_codec.input.containers.chain_audit import ChainAudit
 from fse_codec.input.containers.flv import Flv
 from fse_codec.input.containers.hls import Playlist
+from fse_codec.input.containers.ivf import Ivf
 from fse_codec.input.containers.marked import MarkedAudit, SegmentAudit
 from fse_codec.input.containers.matroska import Matroska
 from fse_codec.input.containers.mp4 import Mp4Audit
@@ -24,8 +25,13 @@ from fse_codec.input.containers.storage import Storage
 from fse_codec.input.containers.streamed import StreamedAudit, StreamedMp4Audit
 from fse_codec.input.health import Health
 
-_CHAINS: dict[str, type[Chain]] = {"matroska": Matroska, "flv": Flv, "avi": Avi, "mxf": Mxf}
-_SIZED_SAMPLES = {"mov", "ivf", *_CHAINS}
+_CHAINS: dict[str, type[Chain]] = {
+    "matroska": Matroska,
+    "flv": Flv,
+    "avi": Avi,
+    "mxf": Mxf,
+    "ivf": Ivf,
+}
 
 
 @dataclass
@@ -57,7 +63,7 @@ class Evidence:
             return StreamedAudit(stream, health, is_finished)
         if format in ("h264", "hevc"):
             return RawAudit(stream, health)
-        return SampleAudit(stream, health) if format in _SIZED_SAMPLES else Audit(stream, health)
+        return SampleAudit(stream, health) if format in _CHAINS else Audit(stream, health)
 
     def _states_size(self) -> bool:
         segment = ebml.read_segment(Storage(io.BytesIO(self.head)))

@@ -24,8 +24,8 @@ class Flv(Chain):
     def prepare(self, sample: int) -> None:
         if stated := _FILE_SIZE.search(self.storage.read(0, min(sample, 4096))):
             (size,) = struct.unpack(">d", stated[1])
-            # Tools that edit the tags leave the old size, so it counts only if it is well off.
-            if math.isfinite(size) and size > self.storage.size * 1.01:
+            # Tools that edit the tags leave the old size, so a file may be a little shorter.
+            if 0 < size <= self.storage.size or self.storage.size * 1.01 < size < math.inf:
                 self.promised_size = int(size)
 
     def read(self, at: int) -> Element | None:

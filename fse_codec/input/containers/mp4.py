@@ -44,8 +44,7 @@ class Mp4Audit(SampleAudit):
         self._last = received.stamp
         if self._looks_for_zeros and (zeros := self._zeroed_tail(received.data, position)):
             if zeros.stop == self._storage.size:
-                detail = f"its last {len(zeros):,} bytes are zeros"
-                self._early_end = EarlyEnd(zeros.start, detail, Cause.ZEROED_BYTES)
+                self._early_end = EarlyEnd.of_zeros(zeros)
                 if zeros.start <= position:
                     self._reached = self._reached_before
                     return

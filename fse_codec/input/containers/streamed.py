@@ -70,6 +70,7 @@ class StreamedAudit(SampleAudit):
 
 class StreamedMp4Audit(SampleAudit):
     def finish(self) -> Iterable[ReceivedPacket]:
-        if self._stream.frames and self._promised_seconds() > self._reached_seconds() + _SLACK:
+        is_listed = self._stream.frames and self._reached is not None
+        if is_listed and self._promised_seconds() > self._reached_seconds() + _SLACK:
             self._ends_early("samples that its index lists are missing")
         return ()
