@@ -123,7 +123,9 @@ def look(frame):
 
 
 def changing(folder, prepare=lambda frame: frame, **second):
-    make_clip(folder / "a.ts", count=6, muxer=COPY_TIMES)
+    # With no colour tags at all, FFmpeg gives the first part's last pictures the second's range.
+    make_clip(folder / "a.ts", count=6, muxer=COPY_TIMES, colorspace=1, color_range=1)
+    second = {"colorspace": 1, **second}
     with av.open(str(folder / "b.ts"), "w", container_options=COPY_TIMES) as container:
         write_video(container, add_video(container, **second), range(31, 37), prepare)
     return joined(folder / "in.ts", folder / "a.ts", folder / "b.ts")

@@ -7,6 +7,7 @@ import re
 import shutil
 import signal
 import subprocess
+import tempfile
 import threading
 from pathlib import Path
 from string import Template
@@ -88,7 +89,15 @@ def browse(page):
         *("--no-proxy-server", f"--user-data-dir={page.parent / 'profile'}"),
     )
     command = [program("chromium", "chromium-browser"), *flags, page.as_uri()]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as browser:
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as litter,
+        subprocess.Popen(
+            command,
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+            env={**os.environ, "TMPDIR": litter},
+        ) as browser,
+    ):
         watchdog = threading.Timer(TIMEOUT, os.killpg, (browser.pid, signal.SIGKILL))
         watchdog.start()
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fse_codec.bitstream.mpeg2.reader import Mpeg2Reader
 from fse_codec.bitstream.packet import ReceivedPacket, Transport
-from fse_codec.bitstream.picture import CodedPicture, Scan
+from fse_codec.bitstream.picture import Scan
 from fse_codec.bitstream.reader import Reader
 from fse_codec.bitstream.unnumbered import StartCodeReader
 from fse_codec.bitstream.zeros import with_gaps, zeros_inside_units
