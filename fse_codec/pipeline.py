@@ -57,7 +57,7 @@ class Pipeline:
             self._timeline.time_base = source.time_base
         self._held: deque[CodedPicture] = deque()
         self._look_ahead = 0 if transport.live else 1
-        self._has_backlog = transport.has_backlog
+        self._transport = transport
         self._unnoted: deque[CodedPicture] = deque()
         self._settings = settings
         self._warm_up = warm_up() if settings and transport.real_time else None
@@ -149,9 +149,9 @@ class Pipeline:
             self._timeline.settings = task.settings
             self._unnoted.append(picture)
             yield from self._show(self._engine.decode(task))
-        if self._has_backlog and isinstance(self._engine, ParallelEngine):
+        if isinstance(self._engine, ParallelEngine):
             # A live sender's pictures must not wait for its next packet.
-            while self._engine.owes_answers and not self._has_backlog():
+            while self._engine.owes_answers and self._transport.is_awaited():
                 yield from self._show(self._engine.receive())
 
     def _show(self, items: Iterable[Decoded]) -> Iterator[Placed]:

@@ -112,7 +112,11 @@ def _interleave(
         if picture:
             shown += 1
             yield picture
-        due = read if source.transport.live else max(shown + pipeline.skipped, read - _MOST_LAG)
+        due = (
+            read
+            if source.transport.is_awaited()
+            else max(shown + pipeline.skipped, read - _MOST_LAG)
+        )
         while others and (others[0][0] <= due or len(others) > 10 * _MOST_LAG):
             yield others.popleft()[1]
     yield from (packet for _, packet in others)

@@ -29,6 +29,10 @@ class Transport:
     has_backlog: Callable[[], bool] | None = None
     """If a live one can tell: whether its next packet is there already."""
 
+    def is_awaited(self) -> bool:
+        """Whether all that has arrived should be passed on now, as reading on may block."""
+        return self.live and not (self.has_backlog and self.has_backlog())
+
 
 @dataclass(frozen=True)
 class Stamp:

@@ -9,7 +9,7 @@ import stat
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,6 +25,7 @@ from fse_codec.input.containers.storage import Storage
 from fse_codec.input.feed import HEAD_SIZE, Feed, ProgramFile, systems_format
 from fse_codec.input.mpegts.sync import looks_like_transport
 from fse_codec.input.names import SourceLike, is_url, local_path
+from fse_codec.input.pipes import Pipe
 from fse_codec.input.source import Opened, describe_encryption
 
 # Protocols that deliver one plain run of bytes, which can go through the gap marker.
@@ -81,6 +82,8 @@ class Opener:
     def _open_file(self, file: BinaryIO, path: Path | None = None) -> Opened:
         # `read1` returns what has arrived; `read` would hold a live stream back until it has all.
         read_some = getattr(file, "read1", file.read)
+        if pipe := Pipe.of(file):
+            return replace(self._open_feed(pipe.read, live=True), has_backlog=pipe.has_backlog)
         if not _is_seekable(file):
             return self._open_feed(read_some, live=True)
         start = file.tell()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -41,6 +41,7 @@ class Opened:
     size: int | None = None
     feed: Feed | None = None
     evidence: Evidence = field(default_factory=Evidence)
+    has_backlog: Callable[[], bool] | None = None
 
 
 class Source:
@@ -57,6 +58,7 @@ class Source:
             reports_gaps=bool(opened.feed and opened.feed.is_transport) and format == "mpegts",
             live=opened.live,
             guesses_times=format in ("mpeg", "avi"),
+            has_backlog=opened.has_backlog,
         )
         self.demux_errors = 0
         self.health, self._evidence = opened.evidence.health, opened.evidence
