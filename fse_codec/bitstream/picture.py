@@ -73,7 +73,9 @@ class Coding:
     reorder_depth: int = 0
     """How many pictures wait for display, where the decoder leaves the reordering to us."""
     least_delay: int = 0
-    """The same where the decoder reorders."""
+    """The same where the decoder reorders, and the stream does not tell it how deep."""
+    stated_delay: int = 0
+    """The same where it does. The decoder reads that by itself."""
     uses_cavlc: bool = False
     temporal_motion: bool = False
     """Motion vectors may be predicted from those of a reference picture."""

@@ -231,7 +231,8 @@ class H264Reader(NalReader[SliceHeader]):
             Coding(
                 _scan(sps, is_field),
                 interlaced=sps.mbaff or is_field,
-                least_delay=self._display.depth if is_untold else sps.stated_delay or 0,
+                least_delay=self._display.depth if is_untold else 0,
+                stated_delay=sps.stated_delay or 0,
                 uses_cavlc=not header.cabac,
                 film_grain=self._film_grain,
             ),

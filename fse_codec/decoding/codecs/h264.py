@@ -15,7 +15,7 @@ from fse_codec.concealment.scene import Planes, Samples
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Attempt, Backend
 from fse_codec.decoding.codecs.h264_motion import LookAhead, SideDecoder
-from fse_codec.decoding.codecs.h264_threaded import ThreadedH264
+from fse_codec.decoding.codecs.h264_threaded import ThreadedH264, needed_delay
 from fse_codec.decoding.codecs.nal import NalCodec
 from fse_codec.decoding.detection.findings import Inspection
 from fse_codec.decoding.detection.variants import Outcome, Variants
@@ -37,7 +37,7 @@ class H264(NalCodec):
 
     def threaded(self, threads: int, first: CodedPicture) -> ThreadedDecoder | None:
         probed = self.template.reorder_depth if self.template else 0
-        return ThreadedH264(self, threads, max(probed, first.coding.least_delay))
+        return ThreadedH264(self, threads, max(probed, needed_delay(first)))
 
     def threaded_tap(self, threads: int, delay: int) -> ThreadedTap:
         tap = super().threaded_tap(threads, delay)

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import av
+
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.decoding.decoded import Answer
-from fse_codec.decoding.threaded import NotCleanError, ThreadedDecoder, ThreadedSource
+from fse_codec.decoding.threaded import Call, NotCleanError, ThreadedDecoder, ThreadedSource
+from fse_codec.ffmpeg.buffers import Buffer
 
 _END_OF_SEQUENCE = b"\x00\x00\x00\x01\x0a"
 _LONGEST_DELAY = 15  # Frames. FFmpeg cannot hold more.
+
+
+def needed_delay(picture: CodedPicture) -> int:
+    return max(picture.coding.least_delay, picture.coding.stated_delay)
 
 
 class ThreadedH264(ThreadedDecoder):
@@ -19,9 +26,14 @@ class ThreadedH264(ThreadedDecoder):
         threads = max(min(threads, _LONGEST_DELAY - delay), 0)
         super().__init__(codec, threads, delay + threads)
         self._delay, self._extra_delay = delay, threads
+        self._shown = float("-inf")
 
     def accepts(self, picture: CodedPicture) -> bool:
-        return self._extra_delay > 1 and picture.coding.least_delay <= self._delay
+        return self._extra_delay > 1 and needed_delay(picture) <= self._delay
+
+    def reset(self) -> None:
+        super().reset()
+        self._shown = float("-inf")
 
     def flush(self) -> list[Answer]:
         if self._sent <= self._delay + self._extra_delay:
@@ -30,3 +42,11 @@ class ThreadedH264(ThreadedDecoder):
         for _ in range(self._extra_delay):
             self._send(_END_OF_SEQUENCE, None)
         return super().flush()
+
+    def _inspect(self, call: Call, frame: av.VideoFrame, buffer: Buffer, has_hole: bool) -> None:
+        """Where the order counts are invalid, the longer delay would give another order."""
+        assert call.task
+        if call.task.picture.position.order <= self._shown:
+            raise NotCleanError
+        self._shown = call.task.picture.position.order
+        super()._inspect(call, frame, buffer, has_hole)
