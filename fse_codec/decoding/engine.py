@@ -46,7 +46,7 @@ class TappedEngine:
         needs_preamble = earlier is not None
         self._repairer.settings = task.settings
         if picture.entry is not None:
-            self._repairer.restart(earlier or self.history().copy)
+            self._repairer.restart(earlier or self.history().copy, picture.open_entry is not None)
             self._inspector.restart()
             if self._backend.is_spoiled():
                 drained, needs_preamble = self.flush(), True

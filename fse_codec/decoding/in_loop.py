@@ -42,6 +42,7 @@ class Repairer:
         self.settings = settings
         self._recent: deque[Planes] = deque(maxlen=REMEMBERED)
         self._earlier: Callable[[], list[Planes]] = list
+        self._continues_scene = False
 
     def remember(self, picture: Planes) -> None:
         if len(self._recent) > 2 and all(p.made_up for p in (picture, *self.history()[-2:])):
@@ -50,8 +51,9 @@ class Repairer:
         if len(self._recent) == REMEMBERED:
             self._earlier = list
 
-    def restart(self, earlier: Callable[[], list[Planes]]) -> None:
+    def restart(self, earlier: Callable[[], list[Planes]], is_open: bool = False) -> None:
         """Begin at a key frame. `earlier` gives the pictures before it, and may have to wait."""
+        self._continues_scene = is_open
         self._recent, self._earlier = deque(maxlen=REMEMBERED), earlier
 
     def history(self) -> list[Planes]:
@@ -59,6 +61,7 @@ class Repairer:
 
     def _references(self, share_lost: float) -> list[Planes]:
         thorough = share_lost > _LARGE_HOLE or (self.settings and self.settings.patient)
+        thorough = thorough or self._continues_scene
         enough = sum(not other.made_up for other in self._recent) >= (3 if thorough else 1)
         return [*([] if enough else self._earlier()), *self._recent]
 
