@@ -76,13 +76,15 @@ class GapCounter:
 
     def room(self, last: CodedPicture, following: CodedPicture, distance: int | None) -> int | None:
         """How many pictures fit, where the timestamps can be trusted to rule out more."""
+        if distance is not None and self._is_listed(last, following):
+            return 0  # Beyond those that are listed.
+        trusted = distance is not None and self._lossy_transport and self.clock.steady
+        return self.clock.missing(distance or 0) if trusted else None
+
+    def _is_listed(self, last: CodedPicture, following: CodedPicture) -> bool:
+        """Whether the container has said just which pictures near these two are lost."""
         near = _near(last, following)
-        is_listed = any(serial in near for serial in self._listings)
-        if distance is None or not (self._lossy_transport or is_listed):
-            return None
-        if self.clock.steady:
-            return self.clock.missing(distance)
-        return 0 if is_listed else None
+        return any(serial in near for serial in self._listings)
 
     def doubts_time(self, last: CodedPicture, following: CodedPicture, distance: int) -> bool:
         """Whether a guessed time is odd, near a loss. FFmpeg gives an anchor the decoding time of
@@ -144,6 +146,8 @@ class GapCounter:
         if not by_time or by_time > MAX_FILLED:
             return 0
 
+        if self._is_listed(last, following):
+            return min(by_order or 0, by_time) if regular else 0
         transport_says = any(sign.serial in _near(last, following) for sign in self._losses)
         codec_says = (by_order or 0) > len(between) or any(coded.lost for coded in between)
         if self._lossy_transport:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -60,8 +59,7 @@ class Survey:
     def after_missing_fragments(self) -> list[Fragment]:
         """Those before which the sequence numbers (8.8.5) take a longer step than usual."""
         pairs = list(pairwise(self._fragments))
-        steps = Counter(b.number - a.number for a, b in pairs if not b.after_break)
-        usual = max(steps.most_common(1)[0][0], 1) if steps else 1
+        usual = max(min((b.number - a.number for a, b in pairs if not b.after_break), default=1), 1)
         skipping = [b for a, b in pairs if b.number - a.number > usual]
         return [first for first in self._fragments[:1] if first.after_break] + skipping
 

@@ -156,7 +156,8 @@ class Chain(ABC):
 
     def _harmed(self, sample: Sample, problem: Break | EarlyEnd) -> Sample:
         """The sample before a problem. That has begun inside it, unless we can see where."""
-        cause, end = problem.cause, sample.end
+        cause = problem.cause if isinstance(problem, Break) else Cause.CUT_SHORT
+        end = sample.end
         gaps = []
         if isinstance(problem, Break) and cause is not Cause.ZEROED_BYTES:
             end = min(end, problem.end)

@@ -43,13 +43,15 @@ class Mp4Audit(SampleAudit):
             received = replace(received, loss_before=loss)
         self._last = received.stamp
         if self._looks_for_zeros and (zeros := self._zeroed_tail(received.data, position)):
+            cause = Cause.ZEROED_BYTES
             if zeros.stop == self._storage.size:
+                cause = Cause.CUT_SHORT
                 self._early_end = EarlyEnd.of_zeros(zeros)
                 if zeros.start <= position:
                     self._reached = self._reached_before
                     return
             kept = max(zeros.start - position, 0)
-            received = with_gap(received, Gap(kept, Cause.ZEROED_BYTES, length=packet.size - kept))
+            received = with_gap(received, Gap(kept, cause, length=packet.size - kept))
         self._reached_before = self._reached
         yield received
 

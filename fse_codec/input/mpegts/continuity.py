@@ -64,7 +64,7 @@ class GapMarker:
         cause = Cause.BROKEN_CONTAINER if slip.junk >= PACKET else Cause.PACKET_LOSS
         cause = Cause.ZEROED_BYTES if _is_zeroed(slip) else cause
         output = self._last_before(slip, slip.last, following, cause) if slip.last else b""
-        if slip.in_step or not slip.is_blank:  # Otherwise it may well be padding.
+        if slip.in_step or slip.zeros < slip.junk:  # Otherwise it may well be padding.
             self._drop_unknown(slip.junk // PACKET, cause)
         return output
 
@@ -75,7 +75,7 @@ class GapMarker:
         track, as_array = self._tracks.get(last.pid), np.frombuffer(last, np.uint8)[None]
         if track is None or not last.payload:
             return self._filter(as_array)
-        if slip.is_blank and slip.junk:
+        if _is_zeroed(slip) or 0 < slip.zeros == slip.junk:
             is_cut = _is_zeroed(slip) and last.endswith(b"\0")
             cut = track.mark_packet(last.counter, GapKind.CUT, cause) if is_cut else b""
             return self._filter(as_array) + cut
@@ -150,5 +150,5 @@ class GapMarker:
 
 
 def _is_zeroed(slip: Slip) -> bool:
-    """Whether the junk is a blank stretch that is longer than a packet, as a lost sector is."""
-    return slip.is_blank and slip.junk >= PACKET
+    """Whether the junk begins with more zeros than a packet holds, as a lost sector does."""
+    return slip.zeros >= PACKET

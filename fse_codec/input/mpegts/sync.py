@@ -21,8 +21,8 @@ class Slip(NamedTuple):
     """The packet before it, whose end may be wrong. None if that is visibly too short."""
     junk: int
     """How many bytes belong to no packet."""
-    is_blank: bool
-    """They are all zeros."""
+    zeros: int
+    """How many zeros they begin with."""
     in_step: bool
     """The packets go on in their old rhythm, so the junk has overwritten some."""
 
@@ -57,7 +57,7 @@ class Synchronizer:
         self._stride = 0
         self._locked = False
         self._last: TransportPacket | None = None
-        self._junk, self._is_blank = 0, True
+        self._junk = self._zeros = 0
 
     def feed(self, chunk: bytes) -> Iterator[np.ndarray | Slip]:
         """Arrays with one packet per row, and the slips between them. No bytes end the input."""
@@ -67,12 +67,13 @@ class Synchronizer:
                 found = self._find_sync(data, start, final)
                 undecided = 0 if final else _SYNCS_TO_LOCK * max(_STRIDES)
                 end = found[0] if found else max(start, len(data) - undecided)
+                if self._zeros == self._junk:
+                    self._zeros += end - start - len(data[start:end].lstrip(b"\0"))
                 self._junk += end - start
-                self._is_blank &= data.count(0, start, end) == end - start
                 start = end
                 if self._stride and (found or final):
                     junk = max(self._junk - (self._stride - PACKET), 0)
-                    yield Slip(self._last, junk, self._is_blank, junk % self._stride == 0)
+                    yield Slip(self._last, junk, min(self._zeros, junk), junk % self._stride == 0)
                 if found is None:
                     break
                 self._stride, self._locked = found[1], True
@@ -95,7 +96,7 @@ class Synchronizer:
             found = self._find_sync(data, start + 1, final)
             if found is None and not final and len(data) - start < 2 * _SYNCS_TO_LOCK * stride:
                 break
-            self._locked, self._junk, self._is_blank = False, 0, True
+            self._locked, self._junk, self._zeros = False, 0, 0
             if found and found[0] < start + PACKET:
                 self._last, start = None, found[0]
             else:
