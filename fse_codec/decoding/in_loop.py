@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -59,11 +60,14 @@ class Repairer:
     def history(self) -> list[Planes]:
         return list(self._recent)
 
-    def _references(self, share_lost: float) -> list[Planes]:
+    def _references(self, picture: Planes, share_lost: float) -> list[Planes]:
         thorough = share_lost > _LARGE_HOLE or (self.settings and self.settings.patient)
         thorough = thorough or self._continues_scene
         enough = sum(not other.made_up for other in self._recent) >= (3 if thorough else 1)
-        return [*([] if enough else self._earlier()), *self._recent]
+        earlier = [] if enough else self._earlier()
+        if not self._recent:  # The run before may have gone on to this key frame and past it.
+            earlier = list(takewhile(lambda other: other.time != picture.time, earlier))
+        return [*earlier, *self._recent]
 
     def repair(
         self,
@@ -77,7 +81,7 @@ class Repairer:
         later, readings = hints
         shape = tuple(-(-side // MACROBLOCK) for side in picture.shape)
         share = 1 if findings.drift else float(findings.lost.mean())
-        references = [other for other in self._references(share) if other.matches(picture)]
+        references = [other for other in self._references(picture, share) if other.matches(picture)]
         if picture.made_up:  # Motion measured on guesses would only look more certain than it is.
             references = [other for other in references if not other.made_up] or references
         if parity is not None:

@@ -93,7 +93,8 @@ class ThreadedDecoder:
         self._output = OutputQueue()
         self._last: list[tuple[Call, av.VideoFrame]] = []  # Those that only a flush releases.
         self._reached: float = -1  # The calls up to this one have released all their frames.
-        self._sent, self._has_handed_over = 0, False
+        self._before_repeat: list[Planes] = []
+        self._sent = 0
 
     def accepts(self, picture: CodedPicture) -> bool:
         return True
@@ -120,14 +121,14 @@ class ThreadedDecoder:
         return [*answers, Answer(None, last)]
 
     def history(self) -> list[Planes]:
-        return list(self._recent)
+        return [*self._before_repeat, *self._recent]
 
     def reset(self) -> None:
         self._tap.reset()
         for collection in (self._calls, self._marked, self._unanswered, self._recent):
             collection.clear()
         self._output, self._last, self._reached = OutputQueue(), [], -1
-        self._sent, self._has_handed_over = 0, False
+        self._sent, self._before_repeat = 0, []
 
     def _send_picture(self, data: bytes, task: Task) -> Call:
         return self._send(data, task, self._inspect)
@@ -189,9 +190,10 @@ class ThreadedDecoder:
         picture = call.task.picture
         if picture.entry is not None:
             self._recent.clear()
-        self._has_handed_over |= isinstance(call.task, Repeat)
-        if not self._has_handed_over:
-            self._recent.append(decoded_planes(call.buffer, picture, self.edge_alignment))
+        if isinstance(call.task, Repeat):
+            self._before_repeat = list(self._recent)
+            self._recent.clear()
+        self._recent.append(decoded_planes(call.buffer, picture, self.edge_alignment))
 
     def _timed(self, call: Call, frame: av.VideoFrame, dts: int | None) -> av.VideoFrame:
         assert call.task

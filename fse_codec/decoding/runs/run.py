@@ -36,11 +36,15 @@ class LoopRun:
         """Set until the first picture, unless the run begins the stream."""
         self._new_engine = new_engine
         self._engine: TappedEngine | None = None
+        self._before_repeat: list[Planes] = []
 
     def decode(self, task: Task | None) -> Iterator[Answer]:
         engine = self._engine = self._engine or self._new_engine()
-        if (task is None or isinstance(task, Repeat)) and not self.history.done():
-            self.history.set_result(engine.history())
+        if isinstance(task, Repeat):  # Its leading pictures must not push these out.
+            self._before_repeat = engine.history()
+        if task is None:
+            pictures = [*self._before_repeat, *engine.history()]
+            self.history.set_result(list({id(each): each for each in pictures}.values()))
         earlier, self.earlier = self.earlier, None
         if task is None:
             yield Answer(None, engine.flush())
@@ -53,6 +57,7 @@ class LoopRun:
         if self._engine:
             self._engine.close()
         self._engine = self.earlier = None
+        self._before_repeat = []
 
 
 class ThreadedRun:
