@@ -6,6 +6,7 @@ import av
 import numpy as np
 from av.video.frame import PictureType
 
+from fse_codec.bitstream.packet import Gap
 from fse_codec.bitstream.picture import BEFORE_START, Missing
 from fse_codec.bitstream.zeros import with_suspect_gap, zero_runs, zeroed
 from fse_codec.decoding.codecs.base import Codec
@@ -51,7 +52,7 @@ class PlainEngine:
     def _release(self, outputs: list[Output]) -> list[Decoded]:
         """A B-picture waits for the reference that is shown after it, which may prove corrupt."""
         ready = []
-        for output in map(_blamed, outputs):
+        for output in map(self._blamed, outputs):
             if output.damaged:
                 self._spread(output.picture.serial + 1, output.picture.reception.causes)
             self._held.append(output)
@@ -60,6 +61,16 @@ class PlainEngine:
                 ready += [self._grade(held) for held in self._held]
                 self._held.clear()
         return ready
+
+    def _blamed(self, output: Output) -> Output:
+        """Where no gap explains the damage, a run of zeros does, or else earlier damage."""
+        picture = output.picture
+        if not output.damaged or picture.reception.gaps:
+            return output
+        gaps = [zeroed(run) for run in zero_runs(picture.parts[0].data)]
+        if not gaps and picture.kind != "I":
+            gaps = [Gap(0, cause) for serial, cause in self._spreading if serial <= picture.serial]
+        return output._replace(picture=with_suspect_gap(picture, gaps[0])) if gaps else output
 
     def _grade(self, output: Output) -> Decoded:
         picture, frame, damaged = output
@@ -76,12 +87,3 @@ class PlainEngine:
             return Decoded(frame, picture, Status.CONCEALED, mask, tuple(sorted(causes)))
         status = Status.INHERITED if causes else Status.CLEAN
         return Decoded(frame, picture, status, None, tuple(sorted(causes)))
-
-
-def _blamed(output: Output) -> Output:
-    """Where nothing else explains the damage, a run of zeros does."""
-    picture = output.picture
-    if output.damaged and not picture.reception.gaps:
-        for run in zero_runs(picture.parts[0].data)[:1]:
-            return output._replace(picture=with_suspect_gap(picture, zeroed(run)))
-    return output

@@ -25,6 +25,7 @@ from streams import (
 from fse_codec import Decoder
 from fse_codec.bitstream.zeros import zero_runs
 from fse_codec.ffmpeg.frames import plane_samples
+from fse_codec.ffmpeg.library import CannotAttachError
 
 pytestmark = pytest.mark.filterwarnings("ignore::fse_codec.ConcealmentUnavailableWarning")
 VPX = (("lag-in-frames", "0"), ("keyint_min", "12"), ("cpu-used", "5"))
@@ -120,7 +121,8 @@ def test_av1_names_the_picture_that_is_wrong_and_goes_on(change, key_frame):
     assert_honest(pictures, clean)
     wrong = [picture.status != "clean" for picture in pictures]
     assert wrong == [key_frame <= index < key_frame + 12 for index in range(28)]
-    assert ("zeroed_bytes" in pictures[key_frame].causes) == (change is zeros)
+    causes = {cause for picture in pictures for cause in picture.causes}
+    assert causes == {"zeroed_bytes" if change is zeros else "corrupt_data"}
 
 
 def test_a_late_start_in_a_codec_that_we_do_not_parse():
@@ -233,6 +235,63 @@ def test_a_short_prores_frame_keeps_its_first_slices():
     assert (statuses(pictures), pictures[2].causes) == ("..C.", ("cut_short",))
     assert exact_outside_mask(pictures[2], clean[2])
     assert not pictures[2].mask[0].any()
+
+
+@pytest.mark.parametrize(
+    ("codec", "pix_fmt", "options"), [("ffv1", "yuv422p10le", FFV1), ("huffyuv", "yuv422p", {})]
+)
+def test_where_ffmpegs_functions_are_out_of_reach(monkeypatch, codec, pix_fmt, options):
+    def refuse(source, target):
+        raise CannotAttachError
+
+    monkeypatch.setattr("fse_codec.decoding.codecs.base.copy_parameters", refuse)
+    file = recorded(codec, "avi", pix_fmt, **options)
+    pictures = read(file)
+    assert statuses(pictures) == "." * 8
+    assert_honest(pictures, plain_read(file))
+
+
+@pytest.mark.parametrize(
+    ("codec", "format", "pix_fmt", "options"),
+    [
+        ("ffv1", "avi", "yuv420p", FFV1),
+        ("dvvideo", "avi", "yuv420p", {"size": (720, 576), "count": 2}),
+        ("prores_ks", "mov", "yuv422p10le", {"count": 3}),
+        ("mjpeg", "avi", "yuvj420p", {"count": 3}),
+        ("libvpx", "webm", "yuv420p", dict(VPX)),
+        ("libvpx-vp9", "webm", "yuv420p", dict(VPX)),
+        ("libsvtav1", "mp4", "yuv420p", {"preset": "12"}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_no_bytes_make_a_check_raise(codec, format, pix_fmt, options, rounds=12):
+    random = np.random.default_rng(0)
+
+    def mangled(data):
+        at = int(random.integers(random.choice([min(len(data), 40), len(data)])))
+        size = int(random.choice([1, 4, 600, len(data)]))
+        return (
+            data[:at]
+            + [b"", bytes(size), random.bytes(size)][random.integers(3)]
+            + data[at + size :]
+        )
+
+    with av.open(io.BytesIO(recorded(codec, format, pix_fmt, **options))) as container:
+        stream = container.streams.video[0]
+        first, *later = [bytes(packet) for packet in container.demux(stream) if packet.size]
+        for _ in range(rounds):
+            decoder = Decoder(stream, preset="fast")
+            pictures = decoder.decode(first)
+            for data in (*later[:2], first):
+                pictures += decoder.decode(mangled(data), incomplete=random.random() < 0.3)
+            pictures += decoder.decode(None)
+            assert pictures[0].status == "clean"
+            assert all((p.status == "clean") == (not p.causes) for p in pictures)
+
+
+def test_v210_is_exact_at_a_width_that_ffmpegs_threads_get_wrong():
+    file = recorded("v210", "mov", "yuv422p10le", count=40)
+    assert_honest(read(file), plain_read(file))
 
 
 def test_zero_runs():

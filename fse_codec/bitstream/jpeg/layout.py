@@ -64,6 +64,10 @@ def read_layout(data: bytes) -> Layout | None:
         return None
 
 
+def defines_restarts(data: bytes) -> bool:
+    return any(marker == RESTART_INTERVAL for marker, _, _ in _segments(data))
+
+
 def _read_layout(data: bytes) -> Layout | None:
     huffman = dict(table for body in standard_segments(HUFFMAN) for table in _huffman_tables(body))
     quantisers: dict[int, tuple[int, ...]] = {}
@@ -101,7 +105,7 @@ def standard_segments(marker: int, quality: int = 75) -> list[bytes]:
 def _segments(data: bytes) -> Iterator[tuple[int, bytes, int]]:
     """Each marker up to the first scan's, with its body and where that ends."""
     at, marker = len(START_OF_IMAGE), 0
-    while marker != SCAN and data[at] == 0xFF:
+    while marker != SCAN and at + 1 < len(data) and data[at] == 0xFF:
         if data[at + 1] == 0xFF:  # A fill byte.
             at += 1
             continue

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fse_codec.bitstream.jpeg.layout import END_OF_IMAGE, Layout, read_layout
+from fse_codec.bitstream.jpeg.layout import END_OF_IMAGE, Layout, defines_restarts, read_layout
 
 _RESTART = re.compile(b"\xff[\xd0-\xd7]")
 _OTHER_MARKER = re.compile(b"\xff[^\0\xff]")
-_DEFINITION, _LONGEST_HEADER = b"\xff\xdd\0\4", 1 << 17  # With room for a thumbnail.
 _FIRST_MARKER, _CYCLE = 0xD0, 8
 
 
@@ -115,7 +114,7 @@ class MarkerCount:
         self._layout: Layout | None = None
 
     def falls_short(self, data: bytes) -> bool:
-        if data.find(_DEFINITION, 0, _LONGEST_HEADER) < 0:
+        if not defines_restarts(data):
             return False
         if not data.startswith(self._header):
             self._layout = read_layout(data)

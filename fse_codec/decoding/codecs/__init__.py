@@ -15,6 +15,7 @@ from fse_codec.decoding.codecs.mjpeg import Mjpeg
 from fse_codec.decoding.codecs.mpeg2 import Mpeg2
 from fse_codec.decoding.codecs.mpeg4 import Mpeg4
 from fse_codec.decoding.codecs.prores import Prores
+from fse_codec.decoding.codecs.v210 import V210
 from fse_codec.decoding.codecs.vp8 import Vp8
 from fse_codec.decoding.codecs.vp9 import Vp9
 from fse_codec.errors import InvalidInputError
@@ -30,6 +31,7 @@ _CODECS: dict[str, type[Codec]] = {  # By the name of FFmpeg's decoder.
     "mpeg2video": Mpeg2,
     "mpeg4": Mpeg4,
     "prores": Prores,
+    "v210": V210,
     "vp8": Vp8,
     "vp9": Vp9,
 }
