@@ -34,6 +34,8 @@ class Health:
     packets: PacketCounts | None = None
     """None unless we receive the RTP ourselves."""
     reconnections: int = 0
+    added_pids: dict[int, set[int]] = field(default_factory=dict)
+    """Streams that joined an MPEG-TS program on the way, each with the PIDs that it had before."""
     shed: int = 0
     """Pictures that were left out to keep within `max_delay`."""
     streams: list[str] = field(default_factory=list)

@@ -13,9 +13,12 @@ from typing import Any
 
 import av
 from av.container import OutputContainer
+from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.decoding.group import Group
+from fse_codec.errors import InvalidInputError, ReadError
+from fse_codec.input.live.source import Reconnection
 from fse_codec.input.names import StrPath
 from fse_codec.jobs.batch import plan_jobs
 from fse_codec.jobs.job import Job
@@ -24,6 +27,7 @@ from fse_codec.jobs.run import Progress, Run
 from fse_codec.jobs.treatment import Method, Treatment
 from fse_codec.writing.clock import Clock
 from fse_codec.writing.files import set_aside
+from fse_codec.writing.muxing import codec_name
 from fse_codec.writing.splicing.codecs import can_copy, obstacle
 from fse_codec.writing.splicing.syntax import CannotSpliceError
 from fse_codec.writing.splicing.track import MUXER_OPTIONS, SplicedTrack
@@ -64,6 +68,8 @@ class _Unfinished(Exception):
 class RepairJob(Job):
     def _process(self, format: str | None, stop: Event, progress: Progress | None) -> Report:
         assert format
+        if self.reading.get("max_delay") is not None:
+            raise InvalidInputError("repair leaves no picture out; a maximum delay is for decode")
         # What cannot be spliced can still be remuxed, unless it turns out to be damaged.
         with suppress(CannotSpliceError), self._reading(stop, progress) as run:
             stream = run.video.stream
@@ -121,9 +127,19 @@ def _groups(run: Run) -> Iterator[list[Group] | av.Packet]:
     source = run.video.source
     others: deque[tuple[int, av.Packet]] = deque()
 
+    coding = _coding(source.stream)
+
     def video_packets() -> Iterator[ReceivedPacket]:
         count = 0
         for packet in source.receive(all_streams=True):
+            if (
+                isinstance(packet, Reconnection)
+                and packet.stream
+                and _coding(packet.stream) != coding
+            ):
+                raise ReadError(
+                    f"{source.name} came back in another format, which only decode follows"
+                )
             if isinstance(packet, ReceivedPacket):
                 count += 1
                 yield packet
@@ -145,3 +161,9 @@ def _groups(run: Run) -> Iterator[list[Group] | av.Packet]:
             yield others.popleft()[1]
     run.require_pictures()
     yield from (packet for _, packet in others)
+
+
+def _coding(stream: VideoStream) -> tuple[str, bytes]:
+    """The codec, and its configuration unless that also travels among the pictures."""
+    extradata = stream.codec_context.extradata or b""
+    return codec_name(stream), b"" if extradata.startswith(b"\0\0") else extradata

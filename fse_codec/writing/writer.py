@@ -75,6 +75,10 @@ class Writer(Generic[Item]):
             companion.finish()
             if companion.rejected:
                 self._note(f"damaged packets left out of stream {index}: {companion.rejected}")
+        known = {stream.id for stream in self._described}
+        for pid, program in self._source.health.added_pids.items():
+            if self._source.stream.id in program and pid not in known:
+                self._note(f"the stream with PID {pid} is left out: it joins the program too late")
 
     def _start(self, first: Item) -> VideoSink[Item]:
         container, source = self._container, self._source

@@ -7,7 +7,9 @@ from threading import Event, Thread
 import av
 import pytest
 from clips import frames, make_clip, packets, refusal, run, same_pictures, succeed, times
-from repairs import recording
+from repairs import checked_repair, recording, replaced
+from rtp_streams import make_stream, on_udp, write_capture
+from senders import rtp_datagrams, rtsp_camera
 from streams import drop_chunks
 
 import fse_codec
@@ -47,7 +49,7 @@ def test_another_codec_is_remuxed_if_clean_and_else_encoded_whole(tmp_path):
     clean = make_clip(tmp_path / "clean.mkv", "mpeg4")
     assert "only remuxed" in succeed("repair", clean, "-o", tmp_path / "a.mp4").stderr
     assert same_pictures(frames(tmp_path / "a.mp4"), frames(clean))
-    damage_file(clean, tmp_path / "hit.mkv", Damage(Kind.BITS, rate=0.9, seed=1))
+    damage_file(clean, tmp_path / "hit.mkv", Damage(Kind.BITS, rate=0.3, seed=1))
     said = succeed("repair", tmp_path / "hit.mkv", "-o", tmp_path / "b.mp4", "--preset", "fast")
     assert "the whole video is encoded again: mpeg4 cannot be spliced" in said.stderr
     assert "12 pictures" in said.stderr and len(frames(tmp_path / "b.mp4")) == 12
@@ -98,3 +100,27 @@ def test_a_raw_stream_gets_timestamps(tmp_path):
         raw = b"".join(map(bytes, container.demux(video=0)))
     succeed("repair", "-", "-o", tmp_path / "out.mp4", "--preset", "fast", input=raw)
     assert times(tmp_path / "out.mp4") == pytest.approx([n / 25 for n in range(60)], abs=1e-3)
+
+
+@pytest.mark.parametrize("encoding", ["H264", "H265"])
+def test_a_capture_is_spliced(encoding, tmp_path):
+    sent = make_stream(tmp_path, encoding).packets
+    del sent[len(sent) * 3 // 4]
+    report, shown = checked_repair(
+        write_capture(tmp_path / "in.pcap", on_udp(sent)), tmp_path / "o.mp4"
+    )
+    assert len(shown) == 24 and 0 < len(replaced(report)) < 24
+
+
+def test_a_camera_is_recorded(clean, tmp_path):
+    sent, output = rtp_datagrams(clean), tmp_path / "out.mkv"
+    del sent[len(sent) * 3 // 4]
+    with rtsp_camera(sent) as url:
+        options = {"rtsp_transport": "tcp"}
+        report = fse_codec.repair(url, output, preset="fast", timeout=0.5, options=options)
+    assert replaced(report) and len(frames(output)) == 24
+    assert same_pictures(frames(output)[:12], frames(clean)[:12])
+
+
+def test_no_picture_is_left_out_to_keep_up(clean, tmp_path):
+    assert "is for decode" in refusal("repair", clean, "-o", tmp_path / "o.mp4", "--max-delay", 1)

@@ -85,6 +85,12 @@ def test_late_audio_is_kept(convert, late_audio):
     assert audio_seconds(output) == pytest.approx(1, abs=0.05)
 
 
+def test_audio_that_the_program_lists_only_later_gets_a_warning(convert, tmp_path):
+    silent = make_clip(tmp_path / "a.ts", stamps=range(25, 250), size=(32, 32), muxer=COPY_TIMES)
+    sounding = with_audio(tmp_path / "b.ts", range(250, 260), [range(250, 260)])
+    assert "PID 257 is left out" in convert(joined(tmp_path / "in.ts", silent, sounding))[1]
+
+
 def test_a_clock_that_wraps_hides_nothing(convert, tmp_path):
     wrap = 2**33 * RATE // 90_000
     stamps = range(wrap - 10, wrap + 10)

@@ -26,6 +26,7 @@ from fse_codec.decoding.group import PART_LENGTH
 from fse_codec.evaluation.damage import Damage, Kind, damage_file
 from fse_codec.ffmpeg.filtering import is_top_field_first
 from fse_codec.ffmpeg.tags import frame_aspect, side_data
+from fse_codec.writing.splicing import splicer
 from fse_codec.writing.splicing.decoding_times import DecodingTimes
 
 ROUTES = [(".ts", ".mp4"), (".mp4", ".mkv"), (".mkv", ".ts")]
@@ -186,6 +187,26 @@ def test_what_an_edit_list_hides_stays_hidden(extension, expected, tmp_path):
 )
 def test_odd_files_are_only_remuxed(name, tmp_path):
     assert not replaced(checked_repair(DATA / "clean" / name, tmp_path / "out.mp4")[0])
+
+
+@needs_data
+def test_garbage_that_looks_like_a_parameter_set_is_not_kept(tmp_path):
+    report, _ = checked_repair(DATA / "cases" / "mp4_zeros_h264.mp4", tmp_path / "out.mp4")
+    assert set(replaced(report)) <= set(range(25, 50))
+
+
+@needs_data
+def test_a_broadcast_in_fields_is_copied_from_its_open_key_frame_on(monkeypatch, tmp_path):
+    monkeypatch.setattr(splicer, "_SHORTEST_COPY", 1)
+    report, _ = checked_repair(DATA / "damaged" / "dvb_h264_1080i_midgop.ts", tmp_path / "out.mkv")
+    assert len(replaced(report)) < report.counts.total()
+
+
+def test_replaced_pictures_state_the_sources_reordering(tmp_path):
+    checked_repair(recording("h264", tmp_path / "in.ts", (2,)), tmp_path / "out.ts")
+    decoder = av.CodecContext.create("h264", "r")
+    decoder.decode(av.Packet(packets(tmp_path / "out.ts")[0][1]))
+    assert decoder.reorder_depth == 2
 
 
 def test_decoding_times_rise_where_the_reordering_deepens():

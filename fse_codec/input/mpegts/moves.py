@@ -74,6 +74,9 @@ class PidKeeper:
             elif gone.stream_type in _VIDEO_TYPES and len(self._entries) == 1 and has_new_video:
                 message = "the video goes on in another codec, which is read as another stream"
                 self._health.add(Cause.MISSING_DATA, message)
+        for entry in arrived if before else ():
+            if entry.stream_type not in _VIDEO_TYPES:
+                self._health.added_pids[entry.pid] = {self._first_pids.get(p, p) for p in old}
 
     def _rewrite(self, section: bytes, entries: list[Entry]) -> bytes:
         body = bytearray(section[:-CRC_SIZE])

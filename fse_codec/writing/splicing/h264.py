@@ -8,15 +8,17 @@ from dataclasses import dataclass
 
 import av
 
+from fse_codec.bitstream.bits import BitWriter
 from fse_codec.bitstream.h264.parameter_sets import Pps, Sps, read_pps, read_sps
 from fse_codec.bitstream.h264.slice_header import IDR, NON_IDR, PPS, SEI, SPS
-from fse_codec.bitstream.nal import Framing, read_avc_configuration, split_annex_b
+from fse_codec.bitstream.nal import Framing, escape, read_avc_configuration, split_annex_b, unescape
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.writing.encoders import bit_depth
 from fse_codec.writing.splicing.h264_numbering import Renumbering
 from fse_codec.writing.splicing.nal import ANNEX_B, NalSyntax, SetId
 
 _DELIMITER = 9
+_LARGEST_BUFFER = 16  # Pictures.
 _PROFILES = {66: "baseline", 77: "main", 88: "baseline"}  # The higher ones follow from the format.
 _LEVELS = {9, 10, 11, 12, 13, *(10 * major + minor for major in range(2, 7) for minor in range(3))}
 _X264_VERSION = re.compile(rb"x264 - core (\d+)")
@@ -38,12 +40,12 @@ class _Recipe:
     encoder: str = "libx264"
 
     def options(
-        self, model: av.VideoFrame, quantiser: int, reorders: bool, hdr: Sequence[str]
+        self, model: av.VideoFrame, quantiser: int, delay: int, hdr: Sequence[str]
     ) -> dict[str, str]:
         profile, _, level = self.sequence[1:4].ljust(3, b"\0")
         parameters = [
             f"qp={quantiser + 6 * (bit_depth(model.format) - 8)}:ipratio=1.1:pbratio=1.1",
-            f"bframes={2 * reorders}:b-pyramid=none:b-adapt=0:keyint=infinite:scenecut=0",
+            f"bframes={2 * bool(delay)}:b-pyramid=none:b-adapt=0:keyint=infinite:scenecut=0",
             # Some decoders drop the pictures that wait for display if the buffer's size changes.
             f"sps-id={self.own_id}:psy=0:dpb-size={self.references}",
             *[f"level={level}"] * (level in _LEVELS),
@@ -52,9 +54,29 @@ class _Recipe:
         options = {"preset": "veryfast", "x264-params": ":".join(parameters)}
         return options | ({"profile": _PROFILES[profile]} if profile in _PROFILES else {})
 
-    def adapt(self, packet: bytes) -> bytes:
-        units = split_annex_b(packet)
-        return ANNEX_B.join(u for u in units if self.names_version or not _x264_version(u))
+    def adapt(self, packet: bytes, delay: int) -> bytes:
+        units = (u for u in split_annex_b(packet) if self.names_version or not _x264_version(u))
+        return ANNEX_B.join(_with_delay(u, delay) if u[0] & 31 == SPS else u for u in units)
+
+
+def _with_delay(sequence: bytes, delay: int) -> bytes:
+    """x264's set, stating the source's reordering. A player that began with less would drop some
+    of the source's pictures, unless the source states it too.
+
+    The set ends with max_num_reorder_frames and max_dec_frame_buffering (E.1.1).
+    """
+    buffered, payload = read_sps(sequence).max_references, unescape(sequence[1:])
+    bits = int.from_bytes(payload)
+    after, ending = (bits & -bits).bit_length(), BitWriter()  # From the stop bit on.
+    ending.ue(1)
+    ending.ue(buffered)
+    if delay < 2 or bits >> after & (1 << ending.size) - 1 != ending.value:
+        return sequence
+    writer = BitWriter()
+    writer.bits(bits >> after + ending.size, 8 * len(payload) - after - ending.size)
+    writer.ue(min(delay, _LARGEST_BUFFER))
+    writer.ue(min(max(delay, buffered), _LARGEST_BUFFER))
+    return sequence[:1] + escape(writer.finished())
 
 
 class H264Syntax(NalSyntax):

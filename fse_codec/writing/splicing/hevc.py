@@ -48,11 +48,11 @@ class _Recipe:
     encoder: str = "libx265"
 
     def options(
-        self, model: av.VideoFrame, quantiser: int, reorders: bool, hdr: Sequence[str]
+        self, model: av.VideoFrame, quantiser: int, delay: int, hdr: Sequence[str]
     ) -> dict[str, str]:
         parameters = [
             f"log-level=none:info=0:qp={quantiser}:ipratio=1.1:pbratio=1.1:psy-rd=0",
-            f"bframes={2 * reorders}:b-pyramid=0:b-adapt=0:keyint=-1:scenecut=0:open-gop=0",
+            f"bframes={2 * bool(delay)}:b-pyramid=0:b-adapt=0:keyint=-1:scenecut=0:open-gop=0",
             *hdr,
         ]
         # Where the size of the blocks changes, libde265 spoils the last picture before it.
@@ -61,7 +61,7 @@ class _Recipe:
             parameters.append(f"ctu={1 << sps.log2_tree}:min-cu-size={1 << sps.log2_min_block}")
         return {"preset": "superfast", "x265-params": ":".join(parameters)}
 
-    def adapt(self, packet: bytes) -> bytes:
+    def adapt(self, packet: bytes, delay: int) -> bytes:
         return ANNEX_B.join(map(self._adapt, split_annex_b(packet)))
 
     def _adapt(self, unit: bytes) -> bytes:

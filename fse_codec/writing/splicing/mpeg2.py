@@ -35,10 +35,10 @@ class _Recipe:
         return "mpeg2video" if _EXTENSION.search(self.sequence) else "mpeg1video"
 
     def options(
-        self, model: av.VideoFrame, quantiser: int, reorders: bool, hdr: Sequence[str]
+        self, model: av.VideoFrame, quantiser: int, delay: int, hdr: Sequence[str]
     ) -> dict[str, str]:
         scale = str(min(max(round(2 ** ((quantiser - 12) / 6)), 1), 31))
-        options = {"qmin": scale, "qmax": scale, "bf": str(2 * reorders), "g": "600"}
+        options = {"qmin": scale, "qmax": scale, "bf": str(2 * bool(delay)), "g": "600"}
         # The source's header states the rate, so ours may be any.
         options |= {"sc_threshold": "1000000000", "strict": "experimental"}
         extension = _EXTENSION.search(self.sequence)
@@ -47,7 +47,7 @@ class _Recipe:
             options["flags"] = "+ildct"
         return options
 
-    def adapt(self, packet: bytes) -> bytes:
+    def adapt(self, packet: bytes, delay: int) -> bytes:
         """Within a sequence only the matrices may change, so the source's header replaces ours."""
         own, source = _SEQUENCE.search(packet), self.sequence
         if not own or own[0][_SIZE] != source[_SIZE]:

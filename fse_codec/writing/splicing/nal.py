@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 from typing import ClassVar
 
 from fse_codec.bitstream.bits import HeaderError
@@ -95,14 +96,17 @@ class NalSyntax(Syntax, ABC):
         self._learn(units)
 
     def _units(self, packet: ReceivedPacket) -> list[bytes]:
-        """The whole ones, up to the first gap: after it, garbage may look like a parameter set."""
+        """Of a broken packet, only those that open a key frame: garbage may look like any unit."""
         if extradata := self._new_extradata(packet):
             self._configure(extradata)
-        run = next(packet.runs())
-        units, is_short = self._framing.split(run.data)
-        if is_short and run.data.startswith((b"\0\0\1", b"\0\0\0\1")):  # A mislabelled stream.
-            units, is_short = ANNEX_B.split(run.data)
-        return units[:-1] if is_short or run.is_cut else units
+        data = next(packet.runs()).data
+        units, is_short = self._framing.split(data)
+        if is_short and data.startswith((b"\0\0\1", b"\0\0\0\1")):  # A mislabelled stream.
+            units, is_short = ANNEX_B.split(data)
+        if packet.gaps:
+            opening = takewhile(lambda unit: not self._is_slice(unit), units[:-1])
+            return list(opening) if packet.stamp.key or not self._known else []
+        return [] if is_short and not any(map(self._is_slice, units[-1:])) else units
 
     def _learn(self, units: list[bytes]) -> dict[SetId, bytes]:
         found = {}

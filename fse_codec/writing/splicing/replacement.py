@@ -65,21 +65,21 @@ class Replacer:
         self._codec, self._rate, self._note = codec_name(source), frame_rate(source), note
         self._quantiser: int | None = None
 
-    def encode(self, run: Run, reorders: bool) -> Segment:
-        """With `reorders`, B-pictures may be used: the source has made players wait for them."""
+    def encode(self, run: Run, delay: int) -> Segment:
+        """`delay` is how many pictures the source makes a player hold back, for B-pictures."""
         self._convert(run)
         if any(side_data(run.frames[0], kind) for kind in _DYNAMIC_HDR):
             self._note("the replaced pictures lack the dynamic HDR metadata (HDR10+, Dolby Vision)")
         quantiser = self._quantiser or _first_guess(run)
-        attempt = self._attempt(run, quantiser, reorders)
+        attempt = self._attempt(run, quantiser, delay)
         correction = _correction(attempt, run.budget)
         if attempt.psnr >= LEAST_PSNR and abs(correction) >= _SMALLEST_CORRECTION:
-            other = self._attempt(run, _limited(quantiser + correction), reorders)
+            other = self._attempt(run, _limited(quantiser + correction), delay)
             if other.psnr >= LEAST_PSNR:
                 attempt, quantiser = other, _limited(quantiser + correction)
         while attempt.psnr < LEAST_PSNR and quantiser > _FINEST:
             quantiser = _limited(quantiser + min(_correction(attempt, run.budget), -1))
-            attempt = self._attempt(run, quantiser, reorders)
+            attempt = self._attempt(run, quantiser, delay)
         if attempt.psnr < LEAST_PSNR:
             self._note(f"even at its finest, the encoder stays below {LEAST_PSNR:g} dB")
         self._quantiser = _limited(quantiser + _correction(attempt, run.budget))
@@ -95,20 +95,24 @@ class Replacer:
             run.look = replace(run.look, format=name)
             run.frames = list(map(FilterChain(run.look.conversion()), run.frames))
 
-    def _attempt(self, run: Run, quantiser: int, reorders: bool) -> _Attempt:
-        encoder, packets = self._open(run, quantiser, reorders), []
+    def _attempt(self, run: Run, quantiser: int, delay: int) -> _Attempt:
+        encoder, packets = self._open(run, quantiser, delay), []
         for index, frame in enumerate(run.frames):
             frame.pts, frame.time_base, frame.pict_type = index, 1 / self._rate, PictureType.NONE
             packets += encoder.encode(frame)
         samples = [
-            Sample(run.recipe.adapt(bytes(packet)), run.slots[packet.pts or 0], packet.is_keyframe)
+            Sample(
+                run.recipe.adapt(bytes(packet), delay),
+                run.slots[packet.pts or 0],
+                packet.is_keyframe,
+            )
             for packet in packets + encoder.encode(None)
         ]
         decoded = decode_afresh(self._codec, (sample.data for sample in samples))
         pairs = zip(run.frames, decoded, strict=True)
         return _Attempt(samples, min(luma_psnr(*pair) for pair in pairs))
 
-    def _open(self, run: Run, quantiser: int, reorders: bool) -> av.VideoCodecContext:
+    def _open(self, run: Run, quantiser: int, delay: int) -> av.VideoCodecContext:
         name, look = run.recipe.encoder, run.look
         model = next((frame for frame in run.frames if frame.interlaced_frame), run.frames[0])
         encoder = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
@@ -118,7 +122,7 @@ class Replacer:
         encoder.thread_type = "AUTO"
         if model.interlaced_frame and name == "libx265":
             self._note("the replaced pictures are not marked as interlaced")
-        own = run.recipe.options(model, quantiser, reorders, hdr_parameters(model, name) or ())
+        own = run.recipe.options(model, quantiser, delay, hdr_parameters(model, name) or ())
         encoder.options = {"a53cc": "1", **own, **field_options(model, name)}
         try:
             encoder.open()

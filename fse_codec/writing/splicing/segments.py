@@ -11,6 +11,8 @@ import av
 
 from fse_codec.decoding.codecs.base import make_packet
 
+_DEEPEST_REORDERING = 15
+
 
 @dataclass(eq=False)
 class Slot:
@@ -47,7 +49,8 @@ class Segment:
 def decode_afresh(codec: str, packets: Iterable[bytes]) -> Iterator[av.VideoFrame]:
     """What a player shows that starts at the first of `packets`."""
     decoder = cast(av.VideoCodecContext, av.CodecContext.create(codec, "r"))
-    decoder.thread_count = 1
+    # H.264 need not state its reordering, and FFmpeg drops pictures while it finds out.
+    decoder.thread_count, decoder.reorder_depth = 1, _DEEPEST_REORDERING
     for data in packets:
         yield from decoder.decode(make_packet(data))
     yield from decoder.decode(None)

@@ -38,7 +38,7 @@ class Splicer:
         self._run: Run | None = None
         self._is_copying = True  # The output's decoder has what the source's has.
         self._unshown: list[Sample] = []  # Whole groups before an edit list's start.
-        self._reorders = False
+        self._delay = source.codec_context.reorder_depth
         self._needlessly_replaced = 0
         self._key_size = self._picture_size = 0.0
 
@@ -67,7 +67,7 @@ class Splicer:
     def flush(self) -> Iterator[Segment]:
         run, self._run = self._run, None
         if run:
-            yield self._replacer.encode(run, self._reorders)
+            yield self._replacer.encode(run, self._delay)
 
     def _choose(self, group: Group, slots: list[Slot]) -> tuple[Selection, list[Sample]]:
         """Go on copying, or start again at the key frame, whichever keeps more."""
@@ -141,14 +141,16 @@ class Splicer:
             run.slots.append(slots[index])
 
     def _measure(self, group: Group) -> None:
-        """Follow what the source spends on its pictures, and whether it reorders them."""
+        """Follow what the source spends on its pictures, and how deep it reorders them."""
         sizes = [len(packet.data) for packet in group.packets]
         if sizes and not group.continues:
             self._key_size = sizes.pop(0)
         if sizes:
             self._picture_size = sum(sizes) / max(sum(not c.lost for c in group.coded) - 1, 1)
         serials = [coded.serial for coded in group.origins if coded and not coded.lost]
-        self._reorders = self._reorders or serials != sorted(serials)
+        if serials != sorted(serials):
+            waiting = (sum(s < serial for s in serials[at:]) for at, serial in enumerate(serials))
+            self._delay = max(self._delay, *waiting)
 
     def _watch_for_waste(self, group: Group, chosen: Selection) -> None:
         is_wasted = group.is_clean and not chosen.copies

@@ -22,11 +22,14 @@ class Recipe(Protocol):
     def encoder(self) -> str: ...
 
     def options(
-        self, model: av.VideoFrame, quantiser: int, reorders: bool, hdr: Sequence[str]
+        self, model: av.VideoFrame, quantiser: int, delay: int, hdr: Sequence[str]
     ) -> dict[str, str]:
-        """`model` shows the scan and depth. `quantiser` is on the scale of 8-bit H.264."""
+        """`model` shows the scan and depth. `quantiser` is on the scale of 8-bit H.264.
 
-    def adapt(self, packet: bytes) -> bytes:
+        B-pictures may be used if the source has a reorder `delay` too.
+        """
+
+    def adapt(self, packet: bytes, delay: int) -> bytes:
         """One of the encoder's packets, as it goes into the output."""
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from itertools import pairwise
+from statistics import median_low
 from typing import cast
 
 from av.container import OutputContainer
@@ -44,7 +46,7 @@ class SplicedTrack:
     ) -> None:
         self._container, self._source, self._format = container, source, container.format.name
         self._note, self._on_replaced = note, on_replaced
-        self._period = 1 / frame_rate(source)
+        self._period = self._usual_step = 1 / frame_rate(source)
         self._delay = source.codec_context.reorder_depth
         self._splicer = Splicer(source, self._format, note)
         self._track: Track[Slot] = Track(clock)
@@ -114,7 +116,12 @@ class SplicedTrack:
 
     def _mux(self, segment: Segment) -> None:
         tick = fraction(self._stream.time_base)  # The muxer has chosen it by now.
-        duration = max(1, round(self._period / tick))
+        shown = (slot.time or Fraction(0) for slot in segment.slots)
+        if steps := [later - earlier for earlier, later in pairwise(shown) if later > earlier]:
+            self._usual_step = median_low(
+                steps
+            )  # The nominal rate may be that of fields or layers.
+        duration = max(1, round(self._usual_step / tick))
         self._decoding_times = self._decoding_times or DecodingTimes(duration, self._delay)
         times = self._presentation_times(segment, tick)
         decoding_times = self._decoding_times.assign(times)
@@ -138,7 +145,7 @@ class SplicedTrack:
         in_fields = {sample.slot for sample in segment.samples if sample.is_second_field}
         for slot in slots:
             for field in range(1 + (slot in in_fields)):
-                pts = round(((slot.time or 0) + field * self._period / 2) / tick)
+                pts = round(((slot.time or 0) + field * self._usual_step / 2) / tick)
                 pts = pts if self._last_pts is None else max(pts, self._last_pts + step)
                 ticks[slot, field] = self._last_pts = pts
         return [ticks[sample.slot, sample.is_second_field] for sample in segment.samples]
