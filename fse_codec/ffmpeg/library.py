@@ -113,9 +113,16 @@ def check_layout(library: SimpleNamespace) -> None:
     seen = head.width, head.height, head.data[0], head.linesize[0], head.format
     if seen != (*_PROBE_SIZE, luma.buffer_ptr, luma.line_size, 0):
         raise CannotAttachError("FFmpeg's frames have an unknown layout")
-    store = library.av_frame_get_plane_buffer(pointer(frame), 0)
+    # A frame of PyAV 16 has no reference-counted buffer, but its clone has.
+    if not (clone := library.av_frame_clone(pointer(frame))):
+        raise MemoryError
+    store, first = (
+        library.av_frame_get_plane_buffer(clone, 0),
+        FrameHead.from_address(clone).data[0],
+    )
     start, size = (store.contents.data or 0, store.contents.size) if store else (0, 0)
-    holds_luma = start <= luma.buffer_ptr <= start + size - luma.buffer_size
+    library.av_frame_free(c_void_p(clone))
+    holds_luma = start <= first <= start + size - luma.buffer_size
     if not holds_luma or size > _LARGEST_PROBE_BUFFER:
         raise CannotAttachError("FFmpeg's buffers have an unknown layout")
 
