@@ -58,6 +58,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "av_frame_copy_props": (c_int, c_void_p, c_void_p),
     "av_frame_get_plane_buffer": (POINTER(_BufferRef), c_void_p, c_int),
     "av_get_pix_fmt_name": (c_char_p, c_int),
+    "av_opt_get_int": (c_int, c_void_p, c_char_p, c_int, POINTER(c_int64)),
     "av_opt_set_int": (c_int, c_void_p, c_char_p, c_int64, c_int),
 }
 
@@ -136,6 +137,24 @@ def context_pointer(context: av.CodecContext) -> int:
 
 def set_option(context: int, name: bytes, value: int) -> None:
     functions().av_opt_set_int(context, name, value, 0)
+
+
+def reorder_depth(context: av.VideoCodecContext) -> int:
+    """How many pictures a decoder holds back. PyAV 16 has no attribute for that."""
+    if hasattr(context, "reorder_depth"):
+        return context.reorder_depth
+    depth = c_int64(context.has_b_frames)
+    with suppress(CannotAttachError):
+        functions().av_opt_get_int(context_pointer(context), b"has_b_frames", 0, depth)
+    return depth.value
+
+
+def set_reorder_depth(context: av.VideoCodecContext, depth: int) -> None:
+    if hasattr(context, "reorder_depth"):
+        context.reorder_depth = depth
+        return
+    with suppress(CannotAttachError):
+        set_option(context_pointer(context), b"has_b_frames", depth)
 
 
 def copy_parameters(source: av.CodecContext, target: av.CodecContext) -> None:

@@ -25,6 +25,7 @@ from streams import drop_chunks, drop_pictures, drop_slice, encode, mux, plain_d
 from fse_codec.decoding.group import PART_LENGTH
 from fse_codec.evaluation.damage import Damage, Kind, damage_file
 from fse_codec.ffmpeg.filtering import is_top_field_first
+from fse_codec.ffmpeg.library import reorder_depth
 from fse_codec.ffmpeg.tags import frame_aspect, side_data
 from fse_codec.writing.splicing import splicer
 from fse_codec.writing.splicing.decoding_times import DecodingTimes
@@ -206,7 +207,7 @@ def test_replaced_pictures_state_the_sources_reordering(tmp_path):
     checked_repair(recording("h264", tmp_path / "in.ts", (2,)), tmp_path / "out.ts")
     decoder = av.CodecContext.create("h264", "r")
     decoder.decode(av.Packet(packets(tmp_path / "out.ts")[0][1]))
-    assert decoder.reorder_depth == 2
+    assert reorder_depth(decoder) == 2
 
 
 def test_decoding_times_rise_where_the_reordering_deepens():

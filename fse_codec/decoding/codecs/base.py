@@ -16,7 +16,7 @@ from fse_codec.decoding.backend import Backend
 from fse_codec.decoding.plain_decoder import PlainDecoder
 from fse_codec.decoding.threaded import ThreadedDecoder
 from fse_codec.ffmpeg.frames import MAX_PIXELS
-from fse_codec.ffmpeg.library import CannotAttachError, copy_parameters
+from fse_codec.ffmpeg.library import CannotAttachError, copy_parameters, set_reorder_depth
 from fse_codec.ffmpeg.packets import make_packet
 from fse_codec.ffmpeg.tap import Allocator, Tap
 from fse_codec.ffmpeg.threaded_tap import ThreadedTap
@@ -100,7 +100,8 @@ class RepairableCodec(Codec):
 
     def threaded_tap(self, threads: int, delay: int) -> ThreadedTap:
         context = self._loop_context()
-        context.options, context.reorder_depth = dict(_IN_LOOP), delay
+        context.options = dict(_IN_LOOP)
+        set_reorder_depth(context, delay)
         return ThreadedTap(context, threads)
 
     def plain_context(self, options: dict[str, str]) -> av.VideoCodecContext:

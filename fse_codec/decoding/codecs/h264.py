@@ -22,6 +22,7 @@ from fse_codec.decoding.detection.variants import Outcome, Variants
 from fse_codec.decoding.in_loop import Hints, Repair
 from fse_codec.decoding.threaded import ThreadedDecoder
 from fse_codec.ffmpeg.buffers import Buffer
+from fse_codec.ffmpeg.library import reorder_depth, set_reorder_depth
 from fse_codec.ffmpeg.tap import Allocator, NonConcealingAllocator, Result, Tap
 from fse_codec.ffmpeg.threaded_tap import ThreadedTap
 
@@ -36,7 +37,7 @@ class H264(NalCodec):
         return H264Reader(transport)
 
     def threaded(self, threads: int, first: CodedPicture) -> ThreadedDecoder | None:
-        probed = self.template.reorder_depth if self.template else 0
+        probed = reorder_depth(self.template) if self.template else 0
         return ThreadedH264(self, threads, max(probed, needed_delay(first)))
 
     def threaded_tap(self, threads: int, delay: int) -> ThreadedTap:
@@ -78,7 +79,7 @@ class H264Backend(Backend):
 
     def decode(self, attempt: Attempt, part: Part, preamble: bytes) -> None:
         context = self.tap.context
-        context.reorder_depth = max(context.reorder_depth, attempt.picture.coding.least_delay)
+        set_reorder_depth(context, max(reorder_depth(context), attempt.picture.coding.least_delay))
         super().decode(attempt, part, preamble)
 
     def complained(self, buffer: Buffer) -> bool:

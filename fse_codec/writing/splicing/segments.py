@@ -10,6 +10,7 @@ from typing import Any, cast
 import av
 
 from fse_codec.decoding.codecs.base import make_packet
+from fse_codec.ffmpeg.library import set_reorder_depth
 
 _DEEPEST_REORDERING = 15
 
@@ -50,7 +51,8 @@ def decode_afresh(codec: str, packets: Iterable[bytes]) -> Iterator[av.VideoFram
     """What a player shows that starts at the first of `packets`."""
     decoder = cast(av.VideoCodecContext, av.CodecContext.create(codec, "r"))
     # H.264 need not state its reordering, and FFmpeg drops pictures while it finds out.
-    decoder.thread_count, decoder.reorder_depth = 1, _DEEPEST_REORDERING
+    set_reorder_depth(decoder, _DEEPEST_REORDERING)
+    decoder.thread_count = 1
     for data in packets:
         yield from decoder.decode(make_packet(data))
     yield from decoder.decode(None)

@@ -15,6 +15,7 @@ from fse_codec.bitstream.bits import HeaderError
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.decoding.group import Group
 from fse_codec.ffmpeg.frames import plane_samples
+from fse_codec.ffmpeg.library import reorder_depth
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.writing.look import Look, frame_to_encode
 from fse_codec.writing.muxing import MP4_FORMATS, Note, codec_name
@@ -38,7 +39,7 @@ class Splicer:
         self._run: Run | None = None
         self._is_copying = True  # The output's decoder has what the source's has.
         self._unshown: list[Sample] = []  # Whole groups before an edit list's start.
-        self._delay = source.codec_context.reorder_depth
+        self._delay = reorder_depth(source.codec_context)
         self._needlessly_replaced = 0
         self._key_size = self._picture_size = 0.0
 

@@ -14,6 +14,7 @@ from av.video.stream import VideoStream
 
 from fse_codec.decoding.codecs.base import make_packet
 from fse_codec.decoding.group import Group
+from fse_codec.ffmpeg.library import reorder_depth
 from fse_codec.ffmpeg.tags import frame_aspect, set_container_aspect
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.source import frame_rate
@@ -47,7 +48,7 @@ class SplicedTrack:
         self._container, self._source, self._format = container, source, container.format.name
         self._note, self._on_replaced = note, on_replaced
         self._period = self._usual_step = 1 / frame_rate(source)
-        self._delay = source.codec_context.reorder_depth
+        self._delay = reorder_depth(source.codec_context)
         self._splicer = Splicer(source, self._format, note)
         self._track: Track[Slot] = Track(clock)
         self._waiting: deque[Segment] = deque()
