@@ -87,19 +87,27 @@ class GapCounter:
         return any(serial in near for serial in self._listings)
 
     def doubts_time(self, last: CodedPicture, following: CodedPicture, distance: int) -> bool:
-        """Whether a guessed time is odd, near a loss. FFmpeg gives an anchor the decoding time of
-        the next anchor that it sees."""
+        """Whether a guessed time does not fit. FFmpeg counts on from the last stored time, and
+        gives an anchor the decoding time of the next anchor that it sees."""
         stamp = following.stamp
         if not self._guesses_times or stamp.pts is None or stamp.dts is None:
             return False
+        by_order, by_time = missing_by_order(last, following), self.clock.missing(distance) or 0
+        if self._lossy_transport and by_time < (by_order or 0) <= NEARBY and self._is_regular:
+            return True
         delay, near = stamp.pts - stamp.dts, _near(last, following)
         if not any(sign.serial in near for sign in self._losses):
             self._delays.append(delay)
             return False
-        by_order, by_time = missing_by_order(last, following), self.clock.missing(distance) or 0
         is_late = by_order is not None and by_order < by_time <= NEARBY
         is_odd = bool(self._delays) and delay not in self._delays
         return following.kind != "B" and delay > 0 and (is_late or is_odd)
+
+    @property
+    def _is_regular(self) -> bool:
+        """Whether the codec's counts usually rise by one step per picture."""
+        steps = self._regular_steps
+        return len(steps) >= 3 and sum(steps) >= _REGULAR_SHARE * len(steps)
 
     def _rest_of_group(self, last: CodedPicture, following: CodedPicture) -> int:
         """With no timestamps, nothing counts the pictures that were lost before a key frame. But
@@ -130,10 +138,9 @@ class GapCounter:
         # The first picture's duration may be too short: the reader corrects only later ones.
         stated = max(last.stamp.duration, following.stamp.duration * self._lossy_transport)
         self.clock.nominal = stated or self.clock.nominal
-        by_order, steps = missing_by_order(last, following), self._regular_steps
-        regular = len(steps) >= 3 and sum(steps) >= _REGULAR_SHARE * len(steps)
+        by_order, regular = missing_by_order(last, following), self._is_regular
         if by_order is not None:
-            steps.append(by_order == len(between))
+            self._regular_steps.append(by_order == len(between))
         self._since_skip += 1
         if last.position.epoch != following.position.epoch and distance is None:
             return self._rest_of_group(last, following)

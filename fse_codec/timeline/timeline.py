@@ -54,7 +54,7 @@ class Timeline:
         self._failed: list[int | None] = []  # Timestamps of pictures that gave no frame.
         self._gone: dict[int, Cause] = {}  # By timestamp.
         self._since_damage = NEARBY
-        self._after_unshown = False
+        self._after_unshown = self._is_extending = False
 
     def note(self, coded: CodedPicture) -> None:
         """See a picture in decoding order."""
@@ -90,12 +90,16 @@ class Timeline:
         if self._is_mistimed(shown):
             frame.pts, self._since_damage = None, 0
         # Away from damage, a picture that the container did not time stays untimed.
-        lost_its_time = frame.pts is None and (self._since_damage < NEARBY or self._untimed)
+        lost_its_time = frame.pts is None and (
+            self._since_damage < NEARBY or self._untimed or self._is_extending
+        )
         if lost_its_time and self._last_pts is not None:
             self._untimed.append(shown)
             if len(self._untimed) > _MOST_UNTIMED:
+                self._is_extending = True
                 yield from self._extend()
         else:
+            self._is_extending = False
             yield from self._advance(shown)
 
     def flush(self) -> Iterator[Placed]:

@@ -92,7 +92,7 @@ class Survey:
             at, previous = resumes, None
 
     def _note_break(self, start: int, end: int) -> Cause:
-        is_blank = bytes(64) in self.storage.read(start, 2048)
+        is_blank = bytes(64) in self.storage.read(max(start - 64, 0), 2048)
         cause = Cause.ZEROED_BYTES if is_blank else Cause.BROKEN_CONTAINER
         self.breaks.append(Break(start, end, cause))
         return cause

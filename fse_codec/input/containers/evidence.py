@@ -16,7 +16,7 @@ from fse_codec.input.containers.chain_audit import ChainAudit
 from fse_codec.input.containers.flv import Flv
 from fse_codec.input.containers.hls import Playlist
 from fse_codec.input.containers.ivf import Ivf
-from fse_codec.input.containers.marked import MarkedAudit, SegmentAudit
+from fse_codec.input.containers.marked import MarkedAudit, ProgramAudit, SegmentAudit
 from fse_codec.input.containers.matroska import Matroska
 from fse_codec.input.containers.mp4 import Mp4Audit
 from fse_codec.input.containers.mxf import Mxf
@@ -48,8 +48,10 @@ class Evidence:
 
     def audit(self, stream: VideoStream) -> Audit:
         format, health = stream.container.format.name.partition(",")[0], self.health
-        if format in ("mpegts", "mpeg"):
+        if format == "mpegts":
             return MarkedAudit(stream, health)
+        if format == "mpeg":
+            return ProgramAudit(stream, health)
         if format == "hls":
             return SegmentAudit(stream, health, self.playlist)
         if format == "mov" and self.survey:

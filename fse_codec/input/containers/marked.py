@@ -9,7 +9,7 @@ import av
 from av.video.stream import VideoStream
 
 from fse_codec.bitstream.cadence import Cadence
-from fse_codec.bitstream.packet import ReceivedPacket
+from fse_codec.bitstream.packet import GapKind, ReceivedPacket
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.containers.audit import Audit
 from fse_codec.input.containers.hls import Playlist
@@ -60,6 +60,21 @@ class MarkedAudit(Audit):
     def _report(self, cause: Cause, start: int, missing: float) -> None:
         message = f"{missing * self._tick:.1f} s are missing after {start * self._tick:.1f} s"
         self._health.add(cause, message)
+
+
+class ProgramAudit(MarkedAudit):
+    """A program stream times only the first picture that begins in a packet. FFmpeg counts on from
+    there, so after a gap its times are wrong until it reads a stored one."""
+
+    _after_gap = False
+
+    def examine(self, packet: av.Packet) -> Iterable[ReceivedPacket]:
+        self._after_gap &= packet.pos is None
+        if self._after_gap:
+            packet.pts = packet.dts = None
+        (received,) = super().examine(packet)
+        self._after_gap |= any(gap.kind is not GapKind.SUSPECT for gap in received.gaps)
+        return (received,)
 
 
 class SegmentAudit(MarkedAudit):

@@ -177,14 +177,15 @@ class Matroska(Chain):
         for earlier, later in pairwise(times):
             cadence.observe(later - earlier)
         period, old = cadence.period or 1, self._cluster_time
-        later_times = self._opening_times(end)
+        later_times, is_key = self._opening_times(end)
         estimate = None
         if later_times:
-            # Reordering may interleave the two, so take the first fit at which no times collide.
             estimate = round(min(later_times) - period - max(offsets))
-            for step in range(_NEIGHBOURS, 0, -1):
+            # Amid reordered pictures the two interleave, as closely as they can without a clash.
+            middle = sorted(later_times)[len(later_times) // 2]
+            for step in range(0 if is_key else _NEIGHBOURS // 2, 0, -1):
                 moved = [estimate + step * period + offset for offset in offsets[-_NEIGHBOURS:]]
-                if max(moved) < max(later_times) and not _collide(moved, later_times, period):
+                if max(moved) < middle and not _collide(moved, later_times, period):
                     estimate = round(estimate + step * period)
                     break
         elif (duration := self._video_duration()) is not None:
@@ -196,17 +197,19 @@ class Matroska(Chain):
         earliest = round(times[-1] + period - min(offsets))
         return earliest if estimate is None else estimate if estimate >= earliest - 1 else None
 
-    def _opening_times(self, at: int) -> list[int]:
-        """Those of the first pictures of the cluster at this offset."""
-        cluster, base, times = self.read(at), None, []
+    def _opening_times(self, at: int) -> tuple[list[int], bool]:
+        """The first times of the cluster at this offset, and whether it opens with a key frame."""
+        cluster, base, is_key = self.read(at), None, False
+        times: list[int] = []
         for element in self._run(cluster.body) if cluster else ():
             if element.kind == ebml.TIMESTAMP:
                 base = ebml.read_unsigned(self.storage, element)
             elif base is not None and (block := self._video_block(element)):
+                is_key = is_key if times else block.key
                 times.append(base + block.offset)
                 if len(times) == _NEIGHBOURS:
                     break
-        return times
+        return times, is_key
 
     def _video_duration(self) -> float | None:
         """In the stream's time base. The track's tag is exact; the segment's includes the audio."""

@@ -13,12 +13,14 @@ from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp
 from fse_codec.input.containers.audit import SampleAudit, describe_break, with_gap
 from fse_codec.input.containers.boxes import Survey
 from fse_codec.input.containers.chain import EarlyEnd
+from fse_codec.input.containers.scavenging import scavenge
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 
 _NEVER_BLANK = {"h264", "hevc", "vp8", "vp9", "av1", "mpeg4", "mpeg2video", "mjpeg", "prores"}
 """Codecs in which a sample is never all zeros, as black is in uncompressed video."""
 _OVERHANG = 8  # Zeros after a sample's end that are more than the start of the next one.
+_MOST_SCAVENGED = 1 << 28  # Bytes, which are held in memory.
 
 
 class Mp4Audit(SampleAudit):
@@ -30,6 +32,7 @@ class Mp4Audit(SampleAudit):
         self._early_end = survey.early_end
         self._looks_for_zeros = stream.codec_context.name in _NEVER_BLANK
         self._zeros = range(0)
+        self._read_to: int | None = None
         self._last: Stamp | None = None
         self._reached_before: int | None = None
 
@@ -38,7 +41,8 @@ class Mp4Audit(SampleAudit):
         if position is None:
             yield received
             return
-        self._report_breaks(position)
+        yield from self._pass_breaks(position)
+        self._read_to = position + packet.size
         if loss := self._loss_before(position, received.stamp):
             received = replace(received, loss_before=loss)
         self._last = received.stamp
@@ -56,17 +60,24 @@ class Mp4Audit(SampleAudit):
         yield received
 
     def finish(self) -> Iterator[ReceivedPacket]:
-        self._report_breaks(self._storage.size)
+        yield from self._pass_breaks(self._storage.size)
         if self._early_end and self._storage.size == self._survey.surveyed_size:
             self._ends_early(self._early_end.detail, self._early_end.cause)
         elif self._survey.is_open_ended and self._stops_short():
             self._ends_early("samples that its index lists are missing")
-        return iter(())
 
-    def _report_breaks(self, position: int) -> None:
-        while self._breaks and self._breaks[0].position < position:
+    def _pass_breaks(self, position: int) -> Iterator[ReceivedPacket]:
+        """Report the breaks before this offset, and yield the pictures in them, with no times."""
+        codec = self._stream.codec_context.name
+        while self._breaks and self._breaks[0].end <= position:
             found = self._breaks.popleft()
             self._health.add(found.cause, describe_break(*found))
+            if codec not in ("h264", "hevc") or self._read_to is None:
+                continue
+            start = max(found.position, self._read_to)
+            data = self._storage.read(start, max(min(found.end - start, _MOST_SCAVENGED), 0))
+            for number, sample in enumerate(scavenge(data, codec)):
+                yield ReceivedPacket(sample, loss_before=None if number else found.cause)
 
     def _loss_before(self, position: int, stamp: Stamp) -> Cause | None:
         loss, last = None, self._last

@@ -35,13 +35,15 @@ class Vacancies:
         held, self._held = self._held, []
         if held and (cause := held[0].loss_before):
             after = [p.stamp.pts for p in held if p.stamp.pts is not None]
-            for pts in _holes(list(self._before), after):
+            for pts in _holes(list(self._before), after) if len(after) == len(held) else ():
                 stamp = replace(held[0].stamp, pts=pts, dts=None, key=False, side_data=())
                 yield self._remembered(ReceivedPacket(b"", stamp, (Gap(0, cause),)))
         yield from map(self._remembered, held)
 
     def _remembered(self, packet: ReceivedPacket) -> ReceivedPacket:
-        if packet.stamp.pts is not None:
+        if packet.stamp.pts is None:
+            self._before.clear()  # It would seem to have left a hole.
+        else:
             self._before.append(packet.stamp.pts)
         return packet
 

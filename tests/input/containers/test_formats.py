@@ -76,7 +76,16 @@ def test_the_fragments_after_a_lost_one_are_read(cause):
     }
     outcome = examine(damaged[cause])
     outcome.assert_complete(data)
-    assert (outcome.statuses, outcome.causes) == (ONE_GROUP_LOST, {cause})
+    is_scavenged = cause is not Cause.MISSING_DATA  # Only the table of its samples is gone.
+    assert outcome.statuses == ("." * COUNT if is_scavenged else ONE_GROUP_LOST)
+    assert outcome.causes == {cause}
+
+
+def test_the_samples_of_a_last_fragment_with_no_moof_are_found():
+    data = stored("fmp4")
+    outcome = examine(overwrite(data, fragments(data)[-1], bytes(SECTOR)))
+    outcome.assert_complete(data)
+    assert outcome.statuses == "." * 3 * GROUP + "S" + "i" * (GROUP - 1)
 
 
 @pytest.mark.parametrize("kept", [3, 20, 100])
