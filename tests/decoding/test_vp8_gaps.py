@@ -123,3 +123,11 @@ def test_zeros_are_a_gap_unless_they_are_padding(at):
     assert pictures[12].causes == ("zeroed_bytes",)
     assert not pictures[12].mask[0].any()
     assert_honest(pictures, clean)
+
+
+def test_a_loss_that_is_listed_after_the_next_key_frame_does_not_spoil_it():
+    coded = encode("vp8", options=OPTIONS)
+    late = [*coded[:11], coded[12], coded[11], *coded[13:]]
+    pictures = decode_with_gaps(late, "vp8", {11: [(0, len(coded[11].data))]})
+    assert [picture.frame.pts for picture in pictures[-13:]] == [10, *range(12, 24)]
+    assert all(map(same, frames_of(pictures[-12:]), plain_decode(coded, "vp8")[12:]))

@@ -32,15 +32,20 @@ class Vp8LoopReader(Vp8Reader):
     def __init__(self, transport: Transport) -> None:
         super().__init__(transport)
         self._size: Size | None = None
+        self._newest_pts: int | None = None
 
     def restart(self) -> None:
         super().restart()
-        self._size = None
+        self._size = self._newest_pts = None
 
     def _parse(self, packet: ReceivedPacket) -> list[Unnumbered]:
         first = next(packet.runs())
-        if not first.data and not first.gap:
+        pts, newest = packet.stamp.pts, self._newest_pts
+        # VP8 never reorders, so a stand-in for an earlier frame would only spoil the later ones.
+        is_past = pts is not None and newest is not None and pts <= newest
+        if not first.data and (is_past or not first.gap):
             return []
+        self._newest_pts = pts
         zeros = [] if self._transport.real_time else zero_runs(first.data)
         part = Vp8Part(first.data, zeros=zeros[0] if zeros else None)
         return [self._arrival(packet, part, first.gap is not None)]
@@ -48,7 +53,7 @@ class Vp8LoopReader(Vp8Reader):
     def _place(self, arrival: Unnumbered) -> list[CodedPicture]:
         tag, pictures = read_tag(arrival.part.data), []
         if self._size and not (tag and tag.is_key):
-            for _ in range(min(arrival.times_missed or 0, MAX_STAND_INS)):
+            for _ in range(min((arrival.times_missed or 0) - len(arrival.gone), MAX_STAND_INS)):
                 pictures.append(self._lost(replace(arrival, stamp=Stamp(), gaps=()), self._size))
         if self._size and not tag:
             cause = arrival.reception(Integrity.RECEIVED).causes[0]
