@@ -26,10 +26,10 @@ class LivePipeline:
     def decode(self, packet: ReceivedPacket) -> Iterator[Picture]:
         if isinstance(packet, Restart):
             yield from self.flush()  # These pictures are as old as the packet before.
-        if isinstance(packet, Reconnection) and packet.stream:
+        if isinstance(packet, Reconnection) and (source := packet.source):
             self._skipped_earlier = self.skipped
             self._pipeline.close()
-            self._pipeline = Pipeline(packet.stream, self._settings, self._source.transport)
+            self._pipeline = Pipeline(source.stream, self._settings, source.transport)
         self._arrival, pacer = self._source.arrival, self._source.pacer
         self._pipeline.hurried = pacer is not None and pacer.is_in_a_hurry(self._arrival)
         yield from self._in_time(self._pipeline.decode(packet))

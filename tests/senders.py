@@ -12,6 +12,7 @@ import av
 
 LOOPBACK = "127.0.0.1"
 PATIENCE = 60  # Seconds before a sender whose test has failed gives up.
+QUEUE = "queue max-size-time=0 max-size-buffers=0"  # The clips hold their audio far from the video.
 GSTREAMER_CAMERA = ["/usr/bin/python3", "-I", str(Path(__file__).with_name("gstreamer_camera.py"))]
 
 
@@ -143,7 +144,7 @@ def has_gstreamer():
 def playing(path, *payloaders):
     """The launch line that sends a Matroska file's video, and with two payloaders its audio."""
     branches = [
-        f"file.{pad}_0 ! queue ! {payloader} name=pay{index}"
+        f"file.{pad}_0 ! {QUEUE} ! {payloader} name=pay{index}"
         for index, (pad, payloader) in enumerate(zip(("video", "audio"), payloaders, strict=False))
     ]
     return " ".join([f'filesrc location="{path}" ! matroskademux name=file', *branches])

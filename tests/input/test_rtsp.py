@@ -52,8 +52,9 @@ def test_video_and_audio_are_exact_and_in_sync(clip, auth, carrier):
     shown = [item.frame for item in items if not isinstance(item, av.Packet)]
     assert same_pictures(shown, frames(clip))
     sound = {bytes(p): float(p.pts * p.time_base) for p in items if isinstance(p, av.Packet)}
-    seconds, data = packets(clip, audio=0)[20]
-    assert sound[data] - shown[0].time == pytest.approx(seconds - frames(clip)[0].time, abs=0.025)
+    # The server sends the encoder's priming frame at the time of the first picture.
+    _, data = packets(clip, audio=0)[20]
+    assert sound[data] - shown[0].time == pytest.approx(20 * 1024 / 48_000, abs=0.002)
 
 
 def test_what_we_do_not_speak_is_left_to_ffmpeg(clip, tmp_path):

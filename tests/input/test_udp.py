@@ -164,3 +164,17 @@ def test_audio_comes_through_with_its_times(rtp, encoder, section, tmp_path):
     assert sent.startswith(data)
     assert len(data) > 0.75 * len(sent), "FFmpeg's packetiser keeps the last frames"
     assert all(a.pts + a.duration == b.pts for a, b in pairwise(heard[1:]))
+
+
+def test_an_interrupt_keeps_what_has_arrived(rtp):
+    with lagging(rtp("H264"), None) as video:
+        video.source.stop_on(interrupt := Event())
+        interrupt.set()
+        assert len(list(video)) == 120
+
+
+def test_traffic_that_is_no_rtp_does_not_put_off_the_timeout():
+    port = free_port()
+    with udp_sender([b"G" * 188] * 100_000, port):
+        url = f"rtp://{LOOPBACK}:{port}?localaddr={LOOPBACK}"
+        assert "no video arrived" in refusal("probe", url, "--timeout", 0.3)

@@ -40,7 +40,7 @@ class Pump:
         self._later: deque[Source] = deque()  # Open for as long as their packets may be waiting.
         self._earlier = Health()
         self._connect, self._splicer = connect, Splicer()
-        self._is_running = True
+        self._is_running, self._is_closed = True, False
         self._thread = Thread(target=self._run, name="fse_codec receiver", daemon=True)
         self._thread.start()
 
@@ -55,10 +55,14 @@ class Pump:
             while source in self._later and self._later[0] is not source:
                 self._later.popleft().close()
 
-    def close(self, wait: bool = True) -> None:
+    def stop(self) -> None:
+        """Receive no more. What has arrived can still be read."""
         self._stop.set()
-        if wait:
-            self._thread.join(_CLOSING_TIME)
+
+    def close(self) -> None:
+        self._is_closed = True
+        self.stop()
+        self._thread.join(_CLOSING_TIME)
         if not self._is_running:
             self._close_sources()
 
@@ -80,7 +84,7 @@ class Pump:
         finally:
             self.backlog.end()
             self._is_running = False
-            if self._stop.is_set():
+            if self._is_closed:
                 self._close_sources()
 
     def _read(self, source: Source) -> None:

@@ -10,7 +10,6 @@ from typing import Any
 
 import av
 from av.stream import Stream
-from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import ReceivedPacket, Restart
 from fse_codec.input.health import Health
@@ -24,7 +23,7 @@ from fse_codec.input.source import Source
 class Reconnection(Restart):
     """The first packet of a new connection, whose video may be coded in another way."""
 
-    stream: VideoStream | None = None
+    source: Source | None = None
 
 
 class LiveSource(Source):
@@ -38,7 +37,7 @@ class LiveSource(Source):
         self.pacer = None if max_delay is None else Pacer(max_delay, self._pump.backlog)
         self.arrival = 0.0
         """When the latest video packet that was handed out had arrived."""
-        weakref.finalize(self, self._pump.close, wait=False).atexit = False
+        weakref.finalize(self, self._pump.stop).atexit = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._first, name)
@@ -54,8 +53,12 @@ class LiveSource(Source):
 
     def receive(self, all_streams: bool = False) -> Iterator[ReceivedPacket | av.Packet]:
         backlog = self._pump.backlog
-        while not (self.closed or self._stop.is_set() or backlog.is_exhausted):
+        while not (self.closed or backlog.is_exhausted):
+            if is_stopping := self._stop.is_set():
+                self._pump.stop()  # An interrupted recording still gets all that has arrived.
             if (entry := backlog.take()) is None:
+                if is_stopping:
+                    break
                 continue
             packet, source = entry.packet, entry.source
             if isinstance(packet, ReceivedPacket):
@@ -63,9 +66,7 @@ class LiveSource(Source):
                 if source is not self._reading:
                     self._reading = source
                     self._pump.retire_before(source)
-                    packet = Reconnection(
-                        packet.data, packet.stamp, packet.gaps, None, source.stream
-                    )
+                    packet = Reconnection(packet.data, packet.stamp, packet.gaps, None, source)
                 yield packet
             elif all_streams:
                 yield packet

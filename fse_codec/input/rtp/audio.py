@@ -35,7 +35,7 @@ class CompanionReceiver:
         self._sequencer = Sequencer(format.clock_rate, patience)
         self._demuxer = StreamDemuxer(format)
         self._early: deque[Ordered] = deque(maxlen=_MOST_EARLY)
-        self._start: int | None = None
+        self._time = Fraction(0)  # For a packet that has none.
 
     def push_packet(self, packet: RtpPacket) -> list[av.Packet]:
         return self._convert(self._sequencer.push(packet))
@@ -44,31 +44,29 @@ class CompanionReceiver:
         return self._convert(self._sequencer.poll(now))
 
     def flush(self) -> list[av.Packet]:
-        return self._convert(self._sequencer.flush())
+        return self._convert(self._sequencer.flush()) + self._adopt(self._demuxer.flush())
 
-    def close(self) -> None:
-        self._demuxer.close()
-
-    def _convert(self, packets: list[Ordered]) -> list[av.Packet]:
+    def _convert(self, arrived: list[Ordered]) -> list[av.Packet]:
         # Comfort noise and key presses share the sequence numbers.
-        self._early += (o for o in packets if o.packet.payload_type == self._payload_type)
+        self._early += (o for o in arrived if o.packet.payload_type == self._payload_type)
         ready = []
         while self._early and self._video.has_started:
             ordered = self._early.popleft()
             self.clock.advance(ordered)
             pts = self.clock.follow(self._video)
-            self._start = pts if self._start is None else self._start
-            start, time = Fraction(self._start, self.clock.rate), Fraction(pts, self.clock.rate)
-            for packet in self._demuxer.push(ordered.packet, pts, ordered.lost):
-                time = self._complete(move(packet, self._stream, start), time)
-                ready.append(packet)
+            packets = self._demuxer.push(ordered.packet, pts, ordered.lost)
+            self._time = Fraction(pts, self.clock.rate)
+            ready += self._adopt(packets)
         return ready
 
-    def _complete(self, packet: av.Packet, time: Fraction) -> Fraction:
-        """FFmpeg leaves some AAC frames without a time or a duration. Gives the packet's end."""
-        tick, context = fraction(packet.time_base), self._stream.codec_context
-        if not packet.duration and isinstance(context, av.AudioCodecContext) and context.rate:
-            packet.duration = round(Fraction(context.frame_size, context.rate) / tick)
-        if packet.pts is None:
-            packet.pts = packet.dts = round(time / tick)
-        return (packet.pts + (packet.duration or 0)) * tick
+    def _adopt(self, packets: list[av.Packet]) -> list[av.Packet]:
+        """FFmpeg leaves some AAC frames without a time or a duration."""
+        tick, context = fraction(self._stream.time_base), self._stream.codec_context
+        for packet in packets:
+            move(packet, self._stream, Fraction(0))
+            if not packet.duration and isinstance(context, av.AudioCodecContext) and context.rate:
+                packet.duration = round(Fraction(context.frame_size, context.rate) / tick)
+            if packet.pts is None:
+                packet.pts = packet.dts = round(self._time / tick)
+            self._time = (packet.pts + (packet.duration or 0)) * tick
+        return packets

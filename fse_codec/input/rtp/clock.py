@@ -20,6 +20,7 @@ class MediaClock:
         self.origin = origin
         self._last: RtpPacket | None = None
         self._ticks = self._latest = 0
+        self._tolerance = 0.0  # The first correction is exact.
 
     @property
     def has_started(self) -> bool:
@@ -46,7 +47,8 @@ class MediaClock:
         ours, theirs = self._lead(), leader._lead()
         if ours is not None and theirs is not None:
             error = theirs - ours
-            if _SYNC_TOLERANCE < abs(error) < _MOST_SKEW:
+            if self._tolerance <= abs(error) < _MOST_SKEW:
+                self._tolerance = _SYNC_TOLERANCE
                 self._ticks = self._latest = self._ticks + round(error * self.rate)
         return self._ticks
 

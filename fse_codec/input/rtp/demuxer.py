@@ -2,18 +2,25 @@
 
 It describes the streams, and takes apart the payload formats that we do not: all audio, and the
 rarer video codecs.
+
+No stream may ever get 280 kB from one instance. The demuxer would then write a receiver report to
+its input, and as PyAV's input cannot be written to, it would hang.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from itertools import groupby
 
 import av
 from av.container import InputContainer
 
 from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
+from fse_codec.input.retiming import move
 from fse_codec.input.rtp.packet import RtpPacket
 from fse_codec.input.rtp.payloads.base import Depacketiser, Draft, Piece
 from fse_codec.input.rtp.sdp import STATIC_FORMATS, PayloadFormat, write_sdp
@@ -22,6 +29,8 @@ from fse_codec.picture import Cause
 _FIRST_DYNAMIC_TYPE = 96
 _OPTIONS = {"sdp_flags": "custom_io", "reorder_queue_size": "0", "protocol_whitelist": "none"}
 _SILENCE = PayloadFormat("PCMU", 8000, kind="audio")
+_MOST_BYTES = 270_000
+_LEAST_SHARE = 600  # Bytes of a picture, which hold its parameter sets.
 _BUFFER_SIZE = 1 << 17  # Holds the largest datagram.
 
 
@@ -58,69 +67,122 @@ def _payload_types(formats: Sequence[PayloadFormat]) -> list[int]:
 
 
 def describe(
-    formats: Sequence[PayloadFormat], title: str, packets: Iterable[tuple[int, RtpPacket]]
+    formats: Sequence[PayloadFormat], title: str, packets: Sequence[Sequence[RtpPacket]]
 ) -> InputContainer:
-    """A container with one stream per format, probed from their first packets."""
+    """A container with one stream per format, probed from each stream's first packets."""
     types = _payload_types(formats)
-    datagrams = (packet._replace(payload_type=types[i]).to_bytes() for i, packet in packets)
+    excerpts = [
+        packet._replace(payload_type=number, sequence=sequence)
+        for number, stream in zip(types, packets, strict=True)
+        for sequence, packet in enumerate(_excerpt(stream))
+    ]
+    datagrams = (packet.to_bytes() for packet in sorted(excerpts, key=lambda p: p.arrival))
     description = write_sdp(list(zip(types, formats, strict=True)), title)
     return _open(_Wire(description, lambda: next(datagrams, b"")))
 
 
-class StreamDemuxer:
-    """Takes one stream's packets in order, and gives at once what FFmpeg makes of each.
+def _excerpt(packets: Sequence[RtpPacket]) -> Iterator[RtpPacket]:
+    """As much of each picture as the limit allows. Its headers are all that probing needs."""
+    pictures = [list(group) for _, group in groupby(packets, key=lambda p: p.timestamp)]
+    total = 0
+    for picture in pictures:
+        room = max(_MOST_BYTES // len(pictures), _LEAST_SHARE)
+        for packet in picture:
+            size = min(len(packet.to_bytes()), room)
+            room, total = room - size, total + size
+            if total > _MOST_BYTES:
+                return
+            if not room:
+                yield packet._replace(payload=packet.payload[: max(size - 12, 0)], marker=True)
+                break
+            yield packet
 
-    FFmpeg reads until it has something to return. So a second stream of silence answers whenever
-    we have nothing to give, and its packet is the sign that ours has been dealt with.
-    """
+
+class StreamDemuxer:
+    """Takes one stream's packets in order, and gives at once what FFmpeg makes of each."""
 
     def __init__(self, format: PayloadFormat, **options: str) -> None:
+        self._format, self._options = format, options
+        self._instance: _Instance | None = None
+        self._is_between_frames = True
+
+    def push(self, packet: RtpPacket, pts: int, lost: int) -> list[av.Packet]:
+        """`pts` is in ticks of the RTP clock. The packets have times, but no stream to rely on."""
+        ready = []
+        if self._instance:
+            load = self._instance.load + len(packet.to_bytes())
+            if load > _MOST_BYTES or (load > _MOST_BYTES / 2 and self._is_between_frames):
+                ready = self.flush()
+        self._instance = self._instance or _Instance(self._format, pts, self._options)
+        made = self._instance.push(packet, pts, lost)
+        self._is_between_frames = bool(made)
+        return ready + made
+
+    def flush(self) -> list[av.Packet]:
+        instance, self._instance = self._instance, None
+        return instance.finish() if instance else []
+
+
+class _Instance:
+    """FFmpeg reads until it has something to return. So a second stream of silence answers
+    whenever we have nothing to give, and its packet is the sign that ours has been dealt with."""
+
+    def __init__(self, format: PayloadFormat, start: int, options: dict[str, str]) -> None:
         formats = [format, _SILENCE]
         self._type, self._silence_type = types = _payload_types(formats)
+        self._start, self._rate = start, format.clock_rate
         self._waiting: bytes | None = None
         self._sequence = self._silences = 0
-        self._first: int | None = None
+        self.load = 0
+        """The bytes that both streams have got."""
         wire = _Wire(write_sdp(list(zip(types, formats, strict=True))), self._next_datagram)
         self._container = _open(wire, probesize="32", **options)
-        self.stream = self._container.streams[0]
         self._packets = self._container.demux()
 
     def push(self, packet: RtpPacket, pts: int, lost: int) -> list[av.Packet]:
-        """The packets' times count from the first `pts` that was given."""
-        self._first = pts if self._first is None else self._first
         self._sequence += 1 + min(lost, 1)
-        timestamp = 1 + pts - self._first  # FFmpeg takes a timestamp of zero for none.
-        renumbered = RtpPacket(self._type, packet.marker, self._sequence, timestamp, 1, b"")
-        self._waiting = renumbered.to_bytes() + packet.payload
-        ready: list[av.Packet] = []
-        while True:
-            try:
-                result = next(self._packets)
-            except (av.FFmpegError, StopIteration):
-                self._packets = self._container.demux()
-                return ready
-            if result.stream_index != self.stream.index:
-                if self._waiting is None:
-                    return ready
-            elif result.size:
-                ready.append(result)
+        timestamp = 1 + pts - self._start  # FFmpeg takes a timestamp of zero for none.
+        fields = self._type, packet.marker, self._sequence, timestamp, 1, packet.payload
+        self._waiting = RtpPacket(*fields).to_bytes()
+        return self._read()
 
-    def close(self) -> None:
-        self._container.close()
+    def finish(self) -> list[av.Packet]:
+        """A parser holds its last frame back until the input ends."""
+        self._waiting = b""
+        with self._container:
+            return self._read()
+
+    def _read(self) -> list[av.Packet]:
+        ready: list[av.Packet] = []
+        with suppress(av.FFmpegError):
+            for packet in self._packets:
+                if packet.stream_index and self._waiting is None:
+                    return ready
+                if not packet.stream_index and packet.size:
+                    ready.append(move(packet, packet.stream, Fraction(self._start, self._rate)))
+        self._packets = self._container.demux()
+        return ready
 
     def _next_datagram(self) -> bytes:
-        datagram, self._waiting = self._waiting, None
-        self._silences += datagram is None
-        count = self._silences
-        return (
-            datagram or RtpPacket(self._silence_type, False, count, count, 2, bytes(64)).to_bytes()
-        )
+        datagram = self._waiting
+        if datagram is None:
+            self._silences = count = self._silences + 1
+            datagram = RtpPacket(self._silence_type, False, count, count, 2, bytes(64)).to_bytes()
+        elif datagram:
+            self._waiting = None
+        self.load += len(datagram)
+        return datagram
 
 
 class ForeignDepacketiser(Depacketiser):
-    """Video in any format that FFmpeg knows. Losses are exact to the picture, not to the byte."""
+    """The older video formats. Their losses are exact to the picture, not to the byte."""
 
     codec = ""
+
+    @classmethod
+    def supports(cls, format: PayloadFormat) -> bool:
+        """Those for which FFmpeg keeps nothing from one picture to the next."""
+        return format.encoding in ("MPV", "MP4V-ES", "H261", "H263", "H263-1998", "H263-2000")
 
     def __init__(self, format: PayloadFormat) -> None:
         super().__init__(format)

@@ -12,10 +12,9 @@ from av.container import InputContainer
 from fse_codec.errors import InvalidInputError
 from fse_codec.input.rtp.demuxer import ForeignDepacketiser, describe
 from fse_codec.input.rtp.link import NO_STREAM, Datagram, Link
-from fse_codec.input.rtp.packet import RtpPacket, read_rtp
-from fse_codec.input.rtp.payloads import find_depacketiser
+from fse_codec.input.rtp.packet import RtpPacket, distance, read_rtp
 from fse_codec.input.rtp.payloads.base import Depacketiser
-from fse_codec.input.rtp.receiver import VideoReceiver
+from fse_codec.input.rtp.receiver import VideoReceiver, own_depacketiser
 from fse_codec.input.rtp.recognition import recognise
 from fse_codec.input.rtp.sdp import PayloadFormat
 from fse_codec.input.rtp.sequencing import Patience
@@ -29,7 +28,8 @@ _UNKNOWN = "X-UNKNOWN"
 
 
 def any_depacketiser(format: PayloadFormat) -> Depacketiser:
-    return find_depacketiser(format) or ForeignDepacketiser(format)
+    is_foreign = ForeignDepacketiser.supports(format)
+    return ForeignDepacketiser(format) if is_foreign else own_depacketiser(format)
 
 
 class Opening:
@@ -60,9 +60,12 @@ class Opening:
     def probe(self) -> InputContainer:
         self._await_pictures()
         types, formats = zip(*self.formats(), strict=True)
-        packets = [(i, p) for i, p in self._held_packets() if p.payload_type == types[i]]
+        packets: list[list[RtpPacket]] = [[] for _ in formats]
+        for index, packet in self._held_packets():
+            if packet.payload_type == types[index] and packet.payload:
+                packets[index].append(packet)
         try:
-            return describe(formats, self._link.description.title, packets)
+            return describe(formats, self._link.description.title, list(map(_in_order, packets)))
         except av.FFmpegError as error:
             raise InvalidInputError(
                 f"{self._link.name}: the description of its streams is invalid"
@@ -107,7 +110,7 @@ class Opening:
             self.period = receiver.period
             if since_key:
                 deadline = min(deadline, self._now + _SECONDS)
-            if since_key >= _PICTURES or self._now > deadline:
+            if since_key >= _PICTURES or self._now > deadline or len(self.held) == _MOST_HELD:
                 return
 
     def _video_packets(self) -> Iterator[RtpPacket | None]:
@@ -123,3 +126,10 @@ class Opening:
         for stream, data, arrival in self.held:
             if packet := read_rtp(data, arrival):
                 yield stream, packet
+
+
+def _in_order(packets: list[RtpPacket]) -> list[RtpPacket]:
+    """Without repeats, and with arrival times that follow the order."""
+    by_place = {distance(packets[0].sequence, packet.sequence, 16): packet for packet in packets}
+    places = zip(sorted(by_place), packets, strict=False)
+    return [by_place[place]._replace(arrival=packet.arrival) for place, packet in places]

@@ -43,9 +43,13 @@ def is_rtcp(data: bytes) -> bool:
     return len(data) >= 8 and data[0] >> 6 == _VERSION and data[1] in _RTCP_TYPES
 
 
+def is_rtp(data: bytes) -> bool:
+    return len(data) >= _HEADER.size and data[0] >> 6 == _VERSION and data[1] not in _RTCP_TYPES
+
+
 def read_rtp(data: bytes, arrival: float = 0.0) -> RtpPacket | None:
     """None for all else that may share the port, such as RTCP and STUN."""
-    if len(data) < _HEADER.size or data[0] >> 6 != _VERSION or data[1] in _RTCP_TYPES:
+    if not is_rtp(data):
         return None
     first, second, sequence, timestamp, ssrc = _HEADER.unpack_from(data)
     start = _HEADER.size + 4 * (first & 15)  # After the contributing sources.

@@ -23,7 +23,7 @@ LIVE_RTP = Transport(reports_gaps=True, live=True, real_time=True)
 _REMEMBERED_TIMES = 16
 
 
-def _own_depacketiser(format: PayloadFormat) -> Depacketiser:
+def own_depacketiser(format: PayloadFormat) -> Depacketiser:
     if depacketiser := find_depacketiser(format):
         return depacketiser
     raise InvalidInputError(f"this kind of RTP payload is not supported: {format.encoding}")
@@ -42,7 +42,7 @@ class VideoReceiver:
         payload_type: int | None = None,
         patience: Patience | None = None,
         origin: float | None = None,
-        new_depacketiser: Callable[[PayloadFormat], Depacketiser] = _own_depacketiser,
+        new_depacketiser: Callable[[PayloadFormat], Depacketiser] = own_depacketiser,
         period: int = 0,
     ) -> None:
         self._format, self._payload_type = format, payload_type

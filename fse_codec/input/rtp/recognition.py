@@ -8,14 +8,13 @@ from itertools import pairwise
 from fse_codec.bitstream.nal import Framing
 from fse_codec.input.mpegts.header import PACKET, SYNC
 from fse_codec.input.rtp.packet import RtpPacket, distance
+from fse_codec.input.rtp.payloads import vp8, vp9
 from fse_codec.input.rtp.payloads.base import PayloadError
 from fse_codec.input.rtp.payloads.jpeg import read_jpeg
-from fse_codec.input.rtp.payloads.vp8 import is_key_frame, read_vp8
 from fse_codec.input.rtp.sdp import STATIC_FORMATS, TRANSPORT_STREAM, PayloadFormat
 
 _VALID_SHARE = 0.9  # Encrypted and foreign payloads fit a header's rules far less often.
 _H264_PROFILES = {44, 66, 77, 88, 100, 110, 118, 122, 128, 244}
-_VP9_SYNC_CODE = b"\x49\x83\x42"
 _MPEG4_SEQUENCE, _MPEG4_PICTURE = b"\0\0\1\xb0", b"\0\0\1\xb6"
 
 Test = Callable[[RtpPacket], bool]
@@ -91,8 +90,8 @@ def _is_readable(read: Callable[[RtpPacket], object]) -> Test:
 
 
 def _has_vp8_key_frame(packet: RtpPacket) -> bool:
-    piece = read_vp8(packet)
-    return piece.begins_unit and is_key_frame(piece.data)
+    piece = vp8.read_vp8(packet)
+    return piece.begins_unit and vp8.is_key_frame(piece.data)
 
 
 def _begins_jpeg(packet: RtpPacket) -> bool:
@@ -104,10 +103,8 @@ def _holds_transport(packet: RtpPacket) -> bool:
 
 
 def _has_vp9_key_frame(packet: RtpPacket) -> bool:
-    """The start of a frame that is not predicted (RFC 9628, 4.2)."""
-    payload = packet.payload
-    at = payload.find(_VP9_SYNC_CODE, 2, 48)
-    return payload[0] & 0x48 == 0x08 and at > 0 and payload[at - 1] >> 6 == 2
+    piece = vp9.read_vp9(packet)
+    return piece.begins_unit and vp9.is_key_frame(piece.data)
 
 
 def _has_mpeg4_headers(packet: RtpPacket) -> bool:
@@ -118,8 +115,8 @@ _TESTS: dict[str, tuple[Test, Test]] = {
     TRANSPORT_STREAM: (_holds_transport, _holds_transport),
     "H265": (_is_hevc, _has_hevc_vps),
     "H264": (_is_h264, _has_h264_sps),
-    "VP8": (_is_readable(read_vp8), _has_vp8_key_frame),
+    "VP8": (_is_readable(vp8.read_vp8), _has_vp8_key_frame),
     "JPEG": (_is_readable(read_jpeg), _begins_jpeg),
-    "VP9": (bool, _has_vp9_key_frame),
+    "VP9": (_is_readable(vp9.read_vp9), _has_vp9_key_frame),
     "MP4V-ES": (bool, _has_mpeg4_headers),
 }

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from fse_codec.errors import InvalidInputError, ReadError
 from fse_codec.input.rtp.link import NO_STREAM, Datagram, Link, NotSpokenError
-from fse_codec.input.rtp.packet import Goodbye, is_rtcp, read_rtcp
+from fse_codec.input.rtp.packet import Goodbye, is_rtp, read_rtcp
 from fse_codec.input.rtp.payloads import find_depacketiser
 from fse_codec.input.rtp.receiver import LIVE_RTP
 from fse_codec.input.rtp.sdp import TRANSPORT_STREAM, Description
@@ -112,7 +112,7 @@ class SocketLink(Link):
             now = min(time.monotonic(), now + 2 * _TICK)
             for stream, data in batch:
                 is_video = stream == self.video
-                if not is_rtcp(data):
+                if is_rtp(data):
                     has_video |= is_video
                     heard = time.monotonic() if has_video else heard
                     leaver = None if is_video and int.from_bytes(data[8:12]) != leaver else leaver

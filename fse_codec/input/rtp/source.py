@@ -100,7 +100,6 @@ class RtpSource(LinkSource):
         for stream in self.companions:
             number, format = formats[stream.index]
             other = CompanionReceiver(format, number, stream, link.patience, self._video.clock)
-            cleanup.callback(other.close)
             self._others[stream.index] = other
         # With the reports that are at hand already, the audio is in sync from its first packet.
         for index, report in link.reports.items():

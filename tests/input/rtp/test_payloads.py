@@ -18,7 +18,7 @@ from fse_codec.input.rtp.recognition import recognise
 from fse_codec.input.rtp.sdp import PayloadFormat, read_sdp
 from fse_codec.pipeline import Pipeline
 
-OWN = ["H264", "H265", "VP8", "JPEG"]
+OWN = ["H264", "H265", "VP8", "VP9", "JPEG"]
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
 
 
@@ -136,7 +136,7 @@ def test_a_new_sender_is_not_predicted_from_the_old_one(rtp, encoding):
     assert clean == stream.pictures[:5] + stream.pictures[12:]
 
 
-@pytest.mark.parametrize("encoding", [*OWN, "VP9", "MP4V-ES"])
+@pytest.mark.parametrize("encoding", [*OWN, "MP4V-ES"])
 def test_a_format_is_recognised_by_its_payload_and_noise_is_not(rtp, encoding):
     sent = [packet._replace(payload_type=99) for packet in rtp(encoding).packets]
     assert recognise(sent).encoding == encoding

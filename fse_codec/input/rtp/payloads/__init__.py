@@ -6,6 +6,7 @@ from fse_codec.input.rtp.payloads.base import Depacketiser
 from fse_codec.input.rtp.payloads.jpeg import JpegDepacketiser
 from fse_codec.input.rtp.payloads.nal import H264Depacketiser, HevcDepacketiser
 from fse_codec.input.rtp.payloads.vp8 import Vp8Depacketiser
+from fse_codec.input.rtp.payloads.vp9 import Vp9Depacketiser
 from fse_codec.input.rtp.sdp import PayloadFormat
 
 _DEPACKETISERS: dict[str, type[Depacketiser]] = {  # By encoding name.
@@ -14,6 +15,7 @@ _DEPACKETISERS: dict[str, type[Depacketiser]] = {  # By encoding name.
     "HEVC": HevcDepacketiser,
     "JPEG": JpegDepacketiser,
     "VP8": Vp8Depacketiser,
+    "VP9": Vp9Depacketiser,
 }
 
 

@@ -46,6 +46,7 @@ class NalDepacketiser(Depacketiser):
         # Some cameras set the marker on every slice, so it has to earn our trust. Until then a
         # picture is complete only when the next one begins.
         self._true_markers, self._has_false_markers = 0, False
+        self._last_pts: int | None = None
 
     @staticmethod
     @abstractmethod
@@ -97,6 +98,7 @@ class NalDepacketiser(Depacketiser):
         return piece.begins_picture  # Some senders give several pictures one timestamp.
 
     def _is_complete(self, draft: Draft, piece: Piece) -> bool:
+        self._has_false_markers |= draft.pts == self._last_pts
         is_trusted = self._true_markers >= _PICTURES_TO_TRUST and not self._has_false_markers
         return piece.ends_picture and is_trusted and self._has_slice(draft)
 
@@ -125,6 +127,7 @@ class NalDepacketiser(Depacketiser):
     def _finish(self, draft: Draft) -> list[ReceivedPacket]:
         """Hold the pictures that come before the first parameter sets, and put those in front."""
         self._early += super()._finish(draft)
+        self._last_pts = draft.pts
         if self._unknown:
             for unit in split_annex_b(self._early[-1].data):
                 if (kind := self.unit_type(unit[0])) in self.parameter_sets:

@@ -13,26 +13,31 @@ _KEY_FRAME_CODE = b"\x9d\x01\x2a"  # After the three bytes of the frame tag (RFC
 
 
 @dataclass
-class Vp8Piece(Piece):
+class NumberedPiece(Piece):
     picture_id: int | None
 
 
-def read_vp8(packet: RtpPacket) -> Vp8Piece:
+def read_picture_id(payload: bytes, at: int) -> tuple[int, int]:
+    """It, of 7 or 15 bits, and where it ends."""
+    end = at + (2 if payload[at] & 0x80 else 1)
+    return int.from_bytes(payload[at:end]) & 0x7FFF, end
+
+
+def read_vp8(packet: RtpPacket) -> NumberedPiece:
     """The payload descriptor (4.2)."""
     payload, at, picture_id = packet.payload, 1, None
     try:
         if payload[0] & 0x80:
             present, at = payload[1], 2
             if present & 0x80:
-                size = 2 if payload[at] & 0x80 else 1
-                picture_id, at = int.from_bytes(payload[at : at + size]) & 0x7FFF, at + size
+                picture_id, at = read_picture_id(payload, at)
             at += bool(present & 0x40) + bool(present & 0x30)  # The temporal layer's fields.
     except IndexError:
         raise PayloadError from None
     if at > len(payload):
         raise PayloadError
     begins = payload[0] & 0x17 == 0x10  # The start of the first partition.
-    return Vp8Piece(payload[at:], begins, packet.marker, begins, packet.marker, picture_id)
+    return NumberedPiece(payload[at:], begins, packet.marker, begins, packet.marker, picture_id)
 
 
 def is_key_frame(data: bytes) -> bool:
@@ -54,11 +59,11 @@ class Vp8Depacketiser(Depacketiser):
 
     def _follows_directly(self, piece: Piece) -> bool:
         """Then what was lost was padding or error correction, which share the numbers."""
-        assert isinstance(piece, Vp8Piece)
+        assert isinstance(piece, NumberedPiece)
         return self._last_id is not None and piece.picture_id == self._last_id + 1
 
     def _append(self, draft: Draft, piece: Piece) -> None:
-        assert isinstance(piece, Vp8Piece)
+        assert isinstance(piece, NumberedPiece)
         self._last_id = piece.picture_id
         draft.data += piece.data
 
