@@ -165,6 +165,8 @@ class _Instance:
 
     def _next_datagram(self) -> bytes:
         datagram = self._waiting
+        if datagram is None and self.load > _MOST_BYTES:
+            return b""  # It keeps asking, as it does while it guesses an unknown codec.
         if datagram is None:
             self._silences = count = self._silences + 1
             datagram = RtpPacket(self._silence_type, False, count, count, 2, bytes(64)).to_bytes()

@@ -1,5 +1,8 @@
 """FFmpeg's SDP demuxer hangs after 280 kB of one stream, so it must never get that much."""
 
+import random
+from contextlib import ExitStack
+
 import av
 import numpy as np
 import pytest
@@ -7,9 +10,14 @@ from clips import add_video, make_clip, packets, write_video
 from rtp_streams import on_udp, packetise, write_capture
 
 import fse_codec
+from fse_codec.bitstream.packet import ReceivedPacket, Transport
 from fse_codec.input.rtp.demuxer import StreamDemuxer
+from fse_codec.input.rtp.link import Datagram, Link
+from fse_codec.input.rtp.opening import Opening
 from fse_codec.input.rtp.packet import RtpPacket
-from fse_codec.input.rtp.sdp import STATIC_FORMATS
+from fse_codec.input.rtp.sdp import STATIC_FORMATS, Description, Media, PayloadFormat
+from fse_codec.input.rtp.sequencing import Patience
+from fse_codec.input.rtp.source import RtpSource
 
 
 @pytest.mark.parametrize("size", [10, 1000])
@@ -56,3 +64,41 @@ def test_large_pictures_are_probed_by_their_start(encoder, pix_fmt, options, tmp
             25,
         )
         assert [picture.status for picture in video] == 5 * ["clean"]
+
+
+@pytest.mark.parametrize(
+    "format",
+    [
+        PayloadFormat("VND.ONVIF.METADATA", kind="application"),
+        PayloadFormat("UNHEARD-OF", 8000, kind="audio"),
+        PayloadFormat("AC3", 48_000, kind="audio"),
+        PayloadFormat("MP4A-LATM", 48_000, {"cpresent": "0"}, kind="audio"),
+        PayloadFormat("MPEG4-GENERIC", 48_000, {"sizelength": "13"}, kind="audio"),
+        STATIC_FORMATS[14],
+    ],
+    ids=lambda format: format.encoding,
+)
+def test_noise_in_any_companion_leaves_the_video_alone(rtp, format):
+    chance, video = random.Random(0), rtp("H264")
+    noise = [
+        RtpPacket(97, i % 2, i, 160 * i, 1, chance.randbytes(900), i / 400) for i in range(400)
+    ]
+
+    class Replay(Link):
+        transport = Transport(reports_gaps=True)
+
+        def datagrams(self):
+            for packet in sorted(video.packets + noise, key=lambda packet: packet.arrival):
+                yield Datagram(packet.payload_type - 96, packet.to_bytes(), packet.arrival)
+
+        def close(self):
+            pass
+
+    media = [
+        Media("video", formats={96: PayloadFormat("H264")}),
+        Media(format.kind, formats={97: format}),
+    ]
+    link = Replay("replay", Description(media), 0, Patience())
+    link.streams.append(1)
+    with RtpSource(link, Opening(link), ExitStack(), None, None) as source:
+        assert sum(isinstance(p, ReceivedPacket) for p in source.receive(all_streams=True)) == 24
