@@ -134,8 +134,8 @@ def _groups(run: Run) -> Iterator[list[Group] | av.Packet]:
         for packet in source.receive(all_streams=True):
             if (
                 isinstance(packet, Reconnection)
-                and packet.stream
-                and _coding(packet.stream) != coding
+                and packet.source
+                and _coding(packet.source.stream) != coding
             ):
                 raise ReadError(
                     f"{source.name} came back in another format, which only decode follows"
