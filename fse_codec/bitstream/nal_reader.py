@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,7 @@ from fse_codec.bitstream.reader import Arrival, Reader
 
 ANNEX_B = Framing()
 _MAX_LOOSE_UNITS = 512  # Kept while no slice arrives.
+_KEY_INTERVAL = re.compile(rb" keyint=(\d{1,5}) ")  # x264 and x265 list their options in an SEI.
 
 
 class Header(Protocol):
@@ -69,6 +71,7 @@ class NalReader(Reader[AccessUnit[H]]):
         self._framing = self._stated_framing = ANNEX_B
         self._lengths_add_up = self._has_parsed_slice = False
         self._loose: list[bytes] = []
+        self._key_interval: int | None = None
         self._parameter_sets: dict[tuple[int, int], bytes] = {}
 
     @abstractmethod
@@ -109,6 +112,8 @@ class NalReader(Reader[AccessUnit[H]]):
             # FFmpeg may still make sense of it, but it is not worth the parameters that we have.
             if self._replaces_parameters(unit):
                 return
+        if setting := _KEY_INTERVAL.search(unit):
+            self._key_interval = int(setting[1])
         self._loose.append(unit)
         del self._loose[:-_MAX_LOOSE_UNITS]
 

@@ -80,6 +80,8 @@ class Coding:
     temporal_motion: bool = False
     """Motion vectors may be predicted from those of a reference picture."""
     film_grain: bool = False
+    key_interval: int | None = None
+    """The pictures in a group, if the encoder has noted its setting in the stream."""
 
 
 @dataclass(frozen=True)

@@ -52,12 +52,15 @@ class GapCounter:
         self._listings: deque[int] = deque(maxlen=256)  # Where the container listed lost ones.
         self._guesses_times = transport.guesses_times
         self._delays: deque[int] = deque(maxlen=64)  # From decoding to display.
+        self._last_stand_in = -2 * NEARBY
         self._group_start: Position | None = None
         self._group_lengths: deque[int] = deque(maxlen=4)
         self._since_skip = _SKIP_MEMORY
 
     def note(self, coded: CodedPicture) -> None:
         """See a picture in decoding order."""
+        if coded.lost:
+            self._last_stand_in = coded.serial
         if coded.reception.gone:
             self._listings.append(coded.serial)
         if coded.after_loss or coded.incomplete:
@@ -123,8 +126,9 @@ class GapCounter:
         if not (following.lost or following.after_loss):
             self._group_lengths.append(length)
             return 0
+        usual = usual or {last.coding.key_interval or 0}
         lacking = usual.pop() - length if len(usual) == 1 else 0
-        most = _FILLED_ON_ONE_GROUP if len(self._group_lengths) == 1 else MAX_FILLED_ON_TIME_ALONE
+        most = _FILLED_ON_ONE_GROUP if len(self._group_lengths) < 2 else MAX_FILLED_ON_TIME_ALONE
         return lacking if 0 < lacking <= most else 0
 
     def count(
@@ -139,7 +143,9 @@ class GapCounter:
         stated = max(last.stamp.duration, following.stamp.duration * self._lossy_transport)
         self.clock.nominal = stated or self.clock.nominal
         by_order, regular = missing_by_order(last, following), self._is_regular
-        if by_order is not None:
+        # Beside a lost reference, a gap in the counts is no sign that they are irregular.
+        is_explained = distance is None and self._last_stand_in in _near(last, following)
+        if by_order is not None and not (by_order and is_explained):
             self._regular_steps.append(by_order == len(between))
         self._since_skip += 1
         if last.position.epoch != following.position.epoch and distance is None:

@@ -235,6 +235,7 @@ class H264Reader(NalReader[SliceHeader]):
                 stated_delay=sps.stated_delay or 0,
                 uses_cavlc=not header.cabac,
                 film_grain=self._film_grain,
+                key_interval=self._key_interval,
             ),
             entry=ANNEX_B.join(first.preamble) if is_entry else None,
             rewriter=None

@@ -252,6 +252,7 @@ class HevcReader(NalReader[SliceHeader]):
                 scan,
                 reorder_depth=header.sps.max_reorder,
                 temporal_motion=header.sps.temporal_motion,
+                key_interval=self._key_interval,
             ),
             entry=ANNEX_B.join(unit.preamble) if is_entry else None,
             open_entry=ANNEX_B.join([*unit.preamble, *self._colour_messages.values()])

@@ -66,14 +66,18 @@ class ProgramAudit(MarkedAudit):
     """A program stream times only the first picture that begins in a packet. FFmpeg counts on from
     there, so after a gap its times are wrong until it reads a stored one."""
 
-    _after_gap = False
+    _counted_on: int | None = None  # The decoding time that it would give the next picture.
 
     def examine(self, packet: av.Packet) -> Iterable[ReceivedPacket]:
-        self._after_gap &= packet.pos is None
-        if self._after_gap:
+        dts, duration = packet.dts, packet.duration or 0
+        is_guess = dts is not None and dts == self._counted_on
+        # It gives a position only to the first picture of a packet.
+        stays_unsure = is_guess and packet.pos is None
+        if is_guess:
             packet.pts = packet.dts = None
         (received,) = super().examine(packet)
-        self._after_gap |= any(gap.kind is not GapKind.SUSPECT for gap in received.gaps)
+        has_gap = any(gap.kind is not GapKind.SUSPECT for gap in received.gaps)
+        self._counted_on = dts + duration if dts is not None and (has_gap or stays_unsure) else None
         return (received,)
 
 

@@ -36,6 +36,7 @@ class Matroska(Chain):
     def prepare(self, sample: int) -> None:
         self._track = ebml.read_number(self.storage.read(sample, 8), 0)[0]
         self._tracks: set[int] = set()
+        self._parsed: deque[tuple[Element, Block | None]] = deque(maxlen=1)
         self._cluster_end = 0
         self._cluster_time: int | None = None
         self._suspect: list[range] = []
@@ -73,6 +74,7 @@ class Matroska(Chain):
             return None
         if element.kind in (ebml.SIMPLE_BLOCK, ebml.BLOCK_GROUP):
             block = self._block(element)
+            self._parsed.append((element, block))
             return element if block and (block.track in self._tracks or not self._tracks) else None
         is_small = element.next - element.body <= 8
         if element.kind in ebml.TOP_LEVEL or (
@@ -130,8 +132,11 @@ class Matroska(Chain):
         return None
 
     def _video_block(self, element: Element) -> Block | None:
-        is_block = element.kind in (ebml.SIMPLE_BLOCK, ebml.BLOCK_GROUP)
-        block = self._block(element) if is_block else None
+        if self._parsed and self._parsed[0][0] is element:  # As in a walk, which has just read it.
+            block = self._parsed[0][1]
+        else:
+            is_block = element.kind in (ebml.SIMPLE_BLOCK, ebml.BLOCK_GROUP)
+            block = self._block(element) if is_block else None
         return block if block and block.track == self._track else None
 
     def _failing_ranges(self, cluster: Element) -> list[range]:
@@ -150,9 +155,6 @@ class Matroska(Chain):
             return zeroed
         message = f"the checksum of bytes {cluster.start:,} to {cluster.next:,} fails"
         self.health.add(Cause.FAILED_CHECKSUM, message)
-        context = self.stream.codec_context
-        if context.name == "ffv1" and context.extradata:
-            return zeroed  # From version 3 on, its slices have checksums of their own.
         return zeroed or [range(cluster.body, cluster.next)]
 
     def _run(self, at: int) -> Iterator[Element]:

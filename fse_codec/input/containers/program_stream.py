@@ -16,11 +16,13 @@ from fse_codec.input.mpegts.marks import mark
 from fse_codec.picture import Cause
 
 _START_CODE = b"\0\0\1"
-_END, _PACK, _FIRST_VIDEO = 0xB9, 0xBA, 0xE0
+_END, _PACK = 0xB9, 0xBA
+_VIDEO_IDS = frozenset(range(0xE0, 0xF0))
 _PES_HEADER = 6
 _LOOK = 14  # Bytes that tell the size of any unit.
 # A pack header of MPEG-2 or MPEG-1 with its first marker bit, or a PES packet of video.
 _LANDMARK = re.compile(rb"\x00\x00\x01(?:\xba[\x21-\x2f\x44-\x7f]|[\xe0-\xef])")
+_PACKET = re.compile(rb"\x00\x00\x01\xba[\x44-\x7f].{8}\xf8\x00\x00\x01[\xbb-\xff]..", re.DOTALL)
 _VIDEO_CD_SECTOR, _VIDEO_CD_AUDIO_PADDING = 2324, 20  # Such discs pad with zeros.
 
 
@@ -92,13 +94,18 @@ class ProgramMarker:
 
     def _follow(self, data: bytes, at: int) -> tuple[int, int]:
         """The start and end of the first unit after which no other can be seen."""
-        end = _unit_end(data, at) or len(data) + 1
+        end, match = _unit_end(data, at) or len(data) + 1, _PACKET.match
+        self._videos |= _VIDEO_IDS.intersection(data[at + 3 : at + 4])
         while True:
-            if at + 3 < len(data) and data[at + 3] & 0xF0 == _FIRST_VIDEO:
-                self._videos.add(data[at + 3])
-            if (following := _unit_end(data, end)) is None:
+            # Most of a file is packs with one packet each, so those are taken in one step.
+            if (packet := match(data, end)) and (body := packet.end()) + _LOOK < len(data):
+                at, end = body - _PES_HEADER, body + (data[body - 2] << 8 | data[body - 1])
+            elif (following := _unit_end(data, end)) is not None:
+                at, end = end, following
+            else:
                 return at, end
-            at, end = end, following
+            if data[at + 3] in _VIDEO_IDS:
+                self._videos.add(data[at + 3])
 
     def _overlapped(self, unit: bytes, position: int) -> bytes:
         cause = Cause.BROKEN_CONTAINER

@@ -210,8 +210,9 @@ def test_padding_between_the_units_of_a_raw_stream_is_harmless():
     examine(data.replace(b"\0\0\0\1", bytes(700) + b"\1")).assert_undamaged(data)
 
 
-def test_a_raw_stream_gets_back_the_end_of_a_group_of_the_usual_length():
+@pytest.mark.parametrize("key", [GROUP, 3 * GROUP], ids=["stated", "seen"])
+def test_a_raw_stream_gets_back_the_end_of_a_group_of_the_usual_length(key):
     data = stored("h264")
-    start, end = places(data)[3 * GROUP - 3].start, places(data)[3 * GROUP + 1].start
+    start, end = places(data)[key - 3].start, places(data)[key + 1].start
     outcome = examine(overwrite(data, start, bytes(end - start - 20)))
     outcome.assert_complete(data)
