@@ -16,7 +16,7 @@ def strictly_decoded(path):
     av.logging.set_level(av.logging.ERROR)
     try:
         with av.logging.Capture() as errors, av.open(str(path)) as container:
-            container.streams.video[0].thread_type = "NONE"
+            container.streams.video[0].codec_context.thread_type = "NONE"
             frames = list(container.decode(video=0))
     finally:
         av.logging.set_level(level)

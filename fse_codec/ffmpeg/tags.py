@@ -7,13 +7,14 @@ from contextlib import suppress
 from ctypes import c_int, c_int64, c_void_p
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
 import av
 from av.sidedata.sidedata import SideDataContainer
 from av.stream import Stream
 
 from fse_codec.ffmpeg.filtering import FilterChain
-from fse_codec.ffmpeg.library import CannotAttachError, FrameHead, functions, pointer
+from fse_codec.ffmpeg.library import WORD, CannotAttachError, FrameHead, functions, pointer
 
 _Ratio = c_int * 2
 _PROBE_ASPECT = [1009, 997]
@@ -72,9 +73,18 @@ def set_container_aspect(stream: Stream, aspect: Fraction) -> bool:
     """Have the container state the shape of an output's pixels. False if that cannot be done."""
     with suppress(CannotAttachError):
         functions()
-        head, tick = _StreamHead.from_address(pointer(stream)), stream.time_base
+        head, tick = _StreamHead.from_address(_stream_pointer(stream)), stream.time_base
         expected = tick and (stream.index, [tick.numerator, tick.denominator], [0, 1])
         if (head.index, list(head.time_base), list(head.sample_aspect_ratio)) == expected:
             head.sample_aspect_ratio = _Ratio(aspect.numerator, aspect.denominator)
             return True
     return False
+
+
+def _stream_pointer(stream: Stream) -> int:
+    """PyAV keeps it just before the container. In version 19 no method table comes before it."""
+    words = list((c_void_p * (type(stream).__basicsize__ // WORD)).from_address(id(stream)))
+    for address, following in pairwise(words[object.__basicsize__ // WORD :]):
+        if address and following == id(stream.container):
+            return address
+    raise CannotAttachError("PyAV's streams have an unknown layout")

@@ -34,7 +34,9 @@ def with_audio(path, video, sounds, layout="mono", rate=48_000):
         made = []
         for span in sounds:
             wave = np.sin(np.arange(len(span) * rate // RATE, dtype=np.float32) / 20) / 8
-            frame = av.AudioFrame.from_ndarray(np.tile(wave, (sound.channels, 1)), "fltp", layout)
+            frame = av.AudioFrame.from_ndarray(
+                np.tile(wave, (av.AudioLayout(layout).nb_channels, 1)), "fltp", layout
+            )
             frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), 0
             encoder = av.CodecContext.create("aac", "w")
             encoder.sample_rate, encoder.layout, encoder.format = rate, layout, "fltp"
