@@ -2,39 +2,36 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Self
 
 import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.concealment.settings import Settings, preset_settings
-from fse_codec.errors import InvalidInputError
-from fse_codec.input.live.source import LiveSource
 from fse_codec.input.names import SourceLike
 from fse_codec.input.routing import DEFAULT_TIMEOUT, open_source
+from fse_codec.input.seeking import Origin
 from fse_codec.input.source import Source
-from fse_codec.live_pipeline import LivePipeline
 from fse_codec.picture import Picture
 from fse_codec.pipeline import Pipeline
-
-_MOST_LAG = 1000  # Video packets by which the pictures may trail before other packets go ahead.
+from fse_codec.playback import Playback
 
 
 class Video:
     """An open video, made by `fse_codec.open`. Iterating it gives its pictures, once."""
 
-    def __init__(self, source: Source, settings: Settings | None) -> None:
-        self.source = source
-        self._pipeline = Pipeline(source.stream, settings, source.transport)
-        self._decoding: Pipeline | LivePipeline = self._pipeline
-        if isinstance(source, LiveSource):
-            self._decoding = LivePipeline(self._pipeline, source, settings)
-        self._items: Iterator[Picture | av.Packet] | None = None
-        self._reads_all_streams = False
+    def __init__(
+        self, source: Source, settings: Settings | None, origin: Origin | None = None
+    ) -> None:
+        # A source of unknown origin cannot be opened again, just like standard input.
+        self.playback = Playback(source, settings, origin or Origin("-", open_source))
+
+    @property
+    def source(self) -> Source:
+        return self.playback.source
 
     @property
     def stream(self) -> VideoStream:
@@ -46,80 +43,36 @@ class Video:
 
     @property
     def pipeline(self) -> Pipeline:
-        return self._pipeline
+        return self.playback.pipeline
 
     @property
     def skipped(self) -> int:
         """How many leading pictures were left out because they had nothing to show."""
-        return self._decoding.skipped
+        return self.playback.decoding.skipped
 
     def __iter__(self) -> Iterator[Picture]:
-        return (item for item in self._start(all_streams=False) if isinstance(item, Picture))
+        items = self.playback.items(all_streams=False)
+        return (item for item in items if isinstance(item, Picture))
 
     def with_packets(self) -> Iterator[Picture | av.Packet]:
         """The pictures, and between them the packets of the audio and other streams."""
-        return (item for item in self._start(all_streams=True))
+        return (item for item in self.playback.items(all_streams=True))
+
+    def seek(self, seconds: float) -> None:
+        """In a file, go on at the first picture that is shown so many seconds after the start.
+
+        `container` and `stream` may be other objects afterwards.
+        """
+        self.playback.seek(seconds)
 
     def close(self) -> None:
-        self._decoding.close()
-        self.source.close()
-        self._items = iter(())
+        self.playback.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _start(self, all_streams: bool) -> Iterator[Picture | av.Packet]:
-        if self._items is None:
-            self._items = _interleave(self.source, self._decoding, all_streams)
-            self._reads_all_streams = all_streams
-        elif all_streams and not self._reads_all_streams and not self.source.closed:
-            raise InvalidInputError(
-                "with_packets() has to be called before the pictures are iterated, "
-                "as that skips the other streams; open the video again"
-            )
-        return _until_closed(self._items, self.source)
-
-
-def _until_closed(
-    items: Iterator[Picture | av.Packet], source: Source
-) -> Iterator[Picture | av.Packet]:
-    while not source.closed and (item := next(items, None)) is not None:
-        yield item
-
-
-def _interleave(
-    source: Source, pipeline: Pipeline | LivePipeline, all_streams: bool
-) -> Iterator[Picture | av.Packet]:
-    """Keep the other streams' packets beside the pictures that they were stored with."""
-    others: deque[tuple[int, av.Packet]] = deque()
-    read = shown = 0
-
-    def pictures() -> Iterator[Picture | None]:
-        nonlocal read
-        for packet in source.receive(all_streams):
-            if isinstance(packet, ReceivedPacket):
-                read += 1
-                yield from pipeline.decode(packet)
-            else:
-                others.append((read, packet))
-                yield None
-        yield from pipeline.flush()
-
-    for picture in pictures():
-        if picture:
-            shown += 1
-            yield picture
-        due = (
-            read
-            if source.transport.is_awaited()
-            else max(shown + pipeline.skipped, read - _MOST_LAG)
-        )
-        while others and (others[0][0] <= due or len(others) > 10 * _MOST_LAG):
-            yield others.popleft()[1]
-    yield from (packet for _, packet in others)
 
 
 def open(
@@ -155,8 +108,8 @@ def open(
             come later are left out.
     """
     settings = preset_settings(preset, track_spread)
-    opened = open_source(
-        source,
+    opener = partial(
+        open_source,
         stream=stream,
         program=program,
         format=format,
@@ -165,8 +118,10 @@ def open(
         reconnect=reconnect,
         max_delay=max_delay,
     )
+    origin = Origin(source, opener)
+    opened = origin.open()
     try:
-        return Video(opened, settings if conceal else None)
+        return Video(opened, settings if conceal else None, origin)
     except BaseException:
         opened.close()
         raise

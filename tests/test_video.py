@@ -57,33 +57,34 @@ def test_closing_ends_every_thread(name):
     assert set(threading.enumerate()) <= before
 
 
-def test_a_video_may_be_collected_on_one_of_its_own_threads():
+@pytest.mark.parametrize(("cores", "kind"), [(1, "LoopRun"), (2, "ThreadedRun")])
+def test_a_video_may_be_collected_on_one_of_its_own_threads(cores, kind):
     program = """
 import gc, sys, threading, fse_codec
 from fse_codec import pipeline
-from fse_codec.decoding.engine import TappedEngine
+from fse_codec.decoding.runs import run
 
-pipeline.usable_cores = lambda: 2
-dropped, collected, decode = threading.Event(), threading.Event(), TappedEngine.decode
+pipeline.usable_cores, Run = lambda: int(sys.argv[2]), getattr(run, sys.argv[3])
+dropped, collected, decode = threading.Event(), threading.Event(), Run.decode
 
-def collect_first(engine, task, earlier):
-    if task.picture.serial == 20:
+def collect_first(self, task):
+    if task and task.picture.serial == 20:
         dropped.wait()
         gc.collect()
         collected.set()
-    return decode(engine, task, earlier)
+    return decode(self, task)
 
-TappedEngine.decode = collect_first
+Run.decode = collect_first
 gc.disable()
 video = fse_codec.open(sys.argv[1])
 video.cycle, pictures = video, iter(video)
-while video._pipeline._reader._serial < 22:
+while video.pipeline._reader._serial < 22:
     next(pictures)
 del video, pictures
 dropped.set()
 sys.exit(not collected.wait(120))
 """
-    run_python(program, SAMPLES / "bunny_h264.ts")
+    run_python(program, SAMPLES / "bunny_h264.ts", str(cores), kind)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")

@@ -40,7 +40,7 @@ def test_an_exception_in_the_callback_surfaces():
 
 
 def test_an_exception_in_a_worker_surfaces(monkeypatch):
-    monkeypatch.setattr("fse_codec.decoding.detection.marks.Marks.write", lambda *_: 1 / 0)
+    monkeypatch.setattr("fse_codec.decoding.detection.marks.Marks.add", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         read(mux(encode("h264"), "h264"))
 
