@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fse_codec.jobs.repair import repair
     from fse_codec.jobs.report import Report
     from fse_codec.picture import Cause, Picture, Status
+    from fse_codec.plugins.opencv import VideoCapture
     from fse_codec.video import Video, open
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Report",
     "Status",
     "Video",
+    "VideoCapture",
     "extrapolate",
     "intra",
     "open",
@@ -41,6 +43,7 @@ _HOMES = {
     "Report": "jobs.report",
     "Status": "picture",
     "Video": "video",
+    "VideoCapture": "plugins.opencv",
     "open": "video",
     "process_files": "jobs.batch",
     "repair": "jobs.repair",

@@ -68,6 +68,10 @@ class Pipeline:
     def skipped(self) -> int:
         return self._timeline.skipped + self._reader.unusable
 
+    def configure(self, extradata: bytes) -> None:
+        """Take the codec's configuration, where no stream has brought it along."""
+        self._reader.configure(extradata)
+
     def decode(self, packet: ReceivedPacket) -> Iterator[Picture]:
         """The pictures that are ready, in display order."""
         earlier = list(self.flush()) if isinstance(packet, Restart) else []

@@ -24,6 +24,7 @@ SUMMARIES = {
     "inpaint": "Fill the masked pixels of an image.",
     "intra": "Measure FOFSE as an intra predictor.",
     "paper": "Run the experiments of the FOFSE paper.",
+    "gstreamer-env": "Let GStreamer find the element fsedec.",
 }
 
 
@@ -38,7 +39,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in SUMMARIES:
             return None
-        return import_module(f"{__name__}.{cmd_name}").command
+        return import_module(f"{__name__}.{cmd_name.replace('-', '_')}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -44,7 +44,8 @@ class WarmUp:
         logging.getLogger("fse_codec").info(
             "Compiling the kernels in the background; damage is concealed more simply until then."
         )
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        paths = os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, paths))}
         quiet = subprocess.DEVNULL
         command = [sys.executable, "-P", "-m", _REHEARSAL]
         with (

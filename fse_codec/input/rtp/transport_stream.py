@@ -26,13 +26,13 @@ class ChunkFile:
 
 
 def payloads(
-    datagrams: Iterable[Datagram], stream: int, payload_type: int, sequencer: Sequencer
+    datagrams: Iterable[Datagram], stream: int, payload_type: int | None, sequencer: Sequencer
 ) -> Iterator[bytes]:
     """The transport stream, in order and with every loss visible in its continuity counters."""
     revealer = _LossRevealer()
     for datagram in datagrams:
         packet = read_rtp(datagram.data, datagram.arrival) if datagram.stream == stream else None
-        if packet and packet.payload_type == payload_type:
+        if packet and payload_type in (None, packet.payload_type):
             yield b"".join(map(revealer.pass_on, sequencer.push(packet)))
         else:
             yield b"".join(map(revealer.pass_on, sequencer.poll(datagram.arrival)))

@@ -1,0 +1,45 @@
+"""Carries input from a thread that pushes it to the one that decodes it."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from threading import Condition
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+
+class Mailbox(Generic[Item]):
+    def __init__(self, capacity: int) -> None:
+        """`put` waits while more than `capacity` bytes do."""
+        self._items: deque[tuple[Item, int]] = deque()
+        self._room, self._ended = capacity, False
+        self._changed = Condition()
+
+    def put(self, item: Item, size: int) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._room > 0 or self._ended)
+            if not self._ended:
+                self._items.append((item, size))
+                self._room -= size
+                self._changed.notify_all()
+
+    def end(self, discard: bool = False) -> None:
+        with self._changed:
+            self._ended = True
+            if discard:
+                self._items.clear()
+            self._changed.notify_all()
+
+    def batches(self, patience: float | None = None) -> Iterator[list[Item]]:
+        """All that has arrived, which is nothing if `patience` seconds have passed in silence."""
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._items or self._ended, patience)
+                if self._ended and not self._items:
+                    return
+                batch, self._items = self._items, deque()
+                self._room += sum(size for _, size in batch)
+                self._changed.notify_all()
+            yield [item for item, _ in batch]

@@ -1,0 +1,1 @@
+"""Thin adapters for the frameworks in which people already decode."""

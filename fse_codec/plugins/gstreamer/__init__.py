@@ -1,0 +1,1 @@
+"""The GStreamer element `fsedec`. Only `environment` can be imported without GStreamer."""

@@ -1,0 +1,114 @@
+"""One stretch of decoding: from the first buffer to the end of the stream, or to a flush."""
+
+from __future__ import annotations
+
+import traceback
+from collections import deque
+from contextlib import closing
+from fractions import Fraction
+from threading import Thread
+
+from fse_codec.errors import FseError, InvalidInputError
+from fse_codec.picture import Picture, Status
+from fse_codec.plugins.gstreamer.bindings import GLib, Gst, GstVideo
+from fse_codec.plugins.gstreamer.inputs import Input
+from fse_codec.plugins.gstreamer.raw_video import RawVideo
+from fse_codec.plugins.gstreamer.times import Times
+
+_BETWEEN_REQUESTS = Gst.SECOND  # A key frame needs time to arrive, and its request may be lost.
+
+
+def post_error(element: Gst.Element, error: BaseException) -> None:
+    is_explained = isinstance(error, FseError)
+    text = str(error) if is_explained else f"unexpected {type(error).__name__}: {error}"
+    details = "" if is_explained else "".join(traceback.format_exception(error))
+    problem = GLib.Error.new_literal(Gst.stream_error_quark(), text, Gst.StreamError.DECODE)
+    element.post_message(Gst.Message.new_error(element, problem, details))
+
+
+class Session:
+    """It decodes on a thread of its own, so that a network source is never kept waiting."""
+
+    def __init__(
+        self, element: Gst.Element, input: Input, segment: Gst.Segment, start: int
+    ) -> None:
+        self.input, self.segment = input, segment
+        self.flow = Gst.FlowReturn.OK
+        self.events: deque[Gst.Event] = deque()
+        """Upstream's, which have to follow our caps and our segment."""
+        self._element = element
+        self._sink, self._source = map(element.get_static_pad, ("sink", "src"))
+        self._video, self._times = RawVideo(), Times(start, input.keeps_segment)
+        self._has_begun, self._requested = False, -_BETWEEN_REQUESTS
+        self._thread = Thread(target=self._run, name="fsedec", daemon=True)
+        self._thread.start()
+
+    def finish(self) -> bool:
+        """Wait until all that was put in has left. Returns whether there was any picture."""
+        self.input.mailbox.end()
+        self._thread.join()
+        return self._has_begun
+
+    def abort(self) -> None:
+        self.flow = Gst.FlowReturn.FLUSHING
+        self.input.mailbox.end(discard=True)
+
+    def _run(self) -> None:
+        try:
+            with closing(self.input.pictures()) as pictures:
+                for picture in pictures:
+                    if self.flow != Gst.FlowReturn.OK:
+                        break
+                    self._push(picture)
+        except Exception as error:
+            if self.flow == Gst.FlowReturn.OK:
+                post_error(self._element, error)
+                self.flow = Gst.FlowReturn.ERROR
+        finally:
+            self.input.mailbox.end(discard=True)
+            self._video.close()
+
+    def _push(self, picture: Picture) -> None:
+        frame, stated = picture.frame, self._sink.get_current_caps()
+        time, duration = self._times.place(frame, _ratio(stated, "framerate"))
+        if caps := self._video.adapt(frame, self._times.rate, _ratio(stated, "pixel-aspect-ratio")):
+            self._announce(caps)
+        if not self._has_begun:
+            self._has_begun = True
+            self._source.push_event(Gst.Event.new_segment(self.segment))
+        while self.events:
+            self._source.push_event(self.events.popleft())
+        if time + duration <= self.segment.start:
+            return  # After a seek, it was needed only as a reference.
+        buffer = self._video.buffer(frame)
+        buffer.pts, buffer.duration = time, duration
+        if picture.status is not Status.CLEAN:
+            self._report(picture, time)
+        if (flow := self._source.push(buffer)) != Gst.FlowReturn.OK:
+            self.flow = flow
+
+    def _announce(self, caps: Gst.Caps) -> None:
+        if self._source.peer_query_caps(caps).is_empty():
+            raise InvalidInputError(
+                f"the next element does not take {caps.to_string()}; put videoconvert before it"
+            )
+        self._source.push_event(Gst.Event.new_caps(caps))
+
+    def _report(self, picture: Picture, time: int) -> None:
+        fields = (
+            f"fse-damage, timestamp=(guint64){time}, status=(string){picture.status}, "
+            f'causes=(string)"{" ".join(picture.causes)}", '
+            f"damaged-macroblocks=(int){picture.damaged_macroblocks}"
+        )
+        message = Gst.Message.new_element(self._element, Gst.Structure.new_from_string(fields))
+        self._element.post_message(message)
+        if abs(time - self._requested) >= _BETWEEN_REQUESTS:
+            self._requested = time
+            request = GstVideo.video_event_new_upstream_force_key_unit(Gst.CLOCK_TIME_NONE, True, 0)
+            self._sink.push_event(request)
+
+
+def _ratio(caps: Gst.Caps | None, name: str) -> Fraction:
+    """Zero where the caps do not say."""
+    is_stated, top, bottom = caps.get_structure(0).get_fraction(name) if caps else (False, 0, 1)
+    return Fraction(top, bottom) if is_stated and bottom else Fraction(0)

@@ -1,0 +1,75 @@
+"""An application around fsedec, for what gst-launch-1.0 cannot do. It prints what it saw."""
+
+import json
+import sys
+
+import gi
+
+gi.require_version("Gst", "1.0")
+from gi.repository import Gst  # noqa: E402
+
+PATIENCE = 60 * Gst.SECOND
+
+
+def start(description, state):
+    pipeline = Gst.parse_launch(description)
+    pipeline.set_state(state)
+    pipeline.get_state(PATIENCE)
+    return pipeline
+
+
+def times_until_the_end(pipeline):
+    pipeline.set_state(Gst.State.PLAYING)
+    times = []
+    while sample := pipeline.get_by_name("out").emit("try-pull-sample", PATIENCE):
+        time = sample.get_segment().to_stream_time(Gst.Format.TIME, sample.get_buffer().pts)
+        times.append(time // Gst.MSECOND)
+    return times
+
+
+def seek(path):
+    pipeline = start(
+        f"filesrc location={path} ! qtdemux ! fsedec ! appsink name=out sync=0 max-buffers=1",
+        Gst.State.PAUSED,
+    )
+    flags = Gst.SeekFlags.FLUSH | Gst.SeekFlags.ACCURATE
+    pipeline.seek_simple(Gst.Format.TIME, flags, 600 * Gst.MSECOND)
+    pipeline.get_state(PATIENCE)
+    return pipeline, times_until_the_end(pipeline)
+
+
+def restart(path):
+    description = f"filesrc location={path} ! fsedec ! appsink name=out sync=0 max-buffers=1"
+    pipeline = start(description, Gst.State.PAUSED)
+    pipeline.set_state(Gst.State.READY)
+    return pipeline, times_until_the_end(pipeline)
+
+
+def live_loss():
+    pipeline = Gst.parse_launch(
+        "videotestsrc is-live=1 num-buffers=60 pattern=ball ! video/x-raw,width=160,height=96 ! "
+        "x264enc name=encoder tune=zerolatency key-int-max=1000 ! identity name=link ! "
+        "fsedec name=decoder latency=123 ! appsink name=out sync=0"
+    )
+    keys, seen = [], []
+
+    def lose_one(pad, info):
+        seen.append(not info.get_buffer().has_flags(Gst.BufferFlags.DELTA_UNIT))
+        keys.extend([len(seen) - 1] * seen[-1])
+        return Gst.PadProbeReturn.DROP if len(seen) == 6 else Gst.PadProbeReturn.OK
+
+    link = pipeline.get_by_name("link").get_static_pad("src")
+    link.add_probe(Gst.PadProbeType.BUFFER, lose_one)
+    count = len(times_until_the_end(pipeline))
+    latencies = []
+    for pad in (link, pipeline.get_by_name("decoder").get_static_pad("src")):
+        pad.query(query := Gst.Query.new_latency())
+        latencies.append(query.parse_latency()[1])
+    return pipeline, {"count": count, "keys": keys, "latency": latencies[1] - latencies[0]}
+
+
+if __name__ == "__main__":
+    Gst.init(None)
+    pipeline, result = globals()[sys.argv[1]](*sys.argv[2:])
+    pipeline.set_state(Gst.State.NULL)
+    print(json.dumps(result))

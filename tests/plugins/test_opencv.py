@@ -1,0 +1,144 @@
+"""`fse_codec.VideoCapture` beside `cv2.VideoCapture`."""
+
+import io
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import av
+import numpy as np
+import pytest
+from clips import make_clip
+from shared_data import ROOT
+from streams import encode, mux, read, to_packet
+
+import fse_codec
+
+cv2 = pytest.importorskip("cv2")
+
+PROPERTIES = ["FRAME_WIDTH", "FRAME_HEIGHT", "FPS", "FOURCC", "FRAME_COUNT", "ORIENTATION_META"]
+
+
+def write(path, encoder, b=0):
+    tags = {"gop_size": 12, "max_b_frames": b}
+    return str(make_clip(path, encoder, stamps=range(48), **tags))
+
+
+def loop(capture, seeks=()):
+    """What an ordinary program sees."""
+    seen = [capture.isOpened(), *(capture.get(getattr(cv2, f"CAP_PROP_{n}")) for n in PROPERTIES)]
+    images = []
+
+    def note_position():
+        seen.append(capture.get(cv2.CAP_PROP_POS_FRAMES))
+        seen.append(round(capture.get(cv2.CAP_PROP_POS_MSEC), 3))
+
+    while (result := capture.read())[0]:
+        images.append(result[1])
+        note_position()
+    seen.append(result)
+    for key, value in seeks:
+        seen.append(capture.set(key, value))
+        note_position()
+        seen.append(capture.grab())
+        images.append(capture.retrieve()[1])
+        note_position()
+    capture.release()
+    return [*seen, capture.isOpened(), capture.read()], images
+
+
+SEEKS = [(cv2.CAP_PROP_POS_FRAMES, n) for n in (30, 12, 13, 47, 0)] + [(cv2.CAP_PROP_POS_MSEC, 700)]
+
+
+def assert_alike(path, seeks):
+    ours, theirs = (loop(kind(path), seeks) for kind in (fse_codec.VideoCapture, cv2.VideoCapture))
+    assert ours[0] == theirs[0]
+    for one, other in zip(ours[1], theirs[1], strict=True):
+        assert (one.dtype, one.shape, one.flags.c_contiguous) == (other.dtype, other.shape, True)
+        assert np.abs(one.astype(int) - other).max() <= 3  # Its swscale may be another version.
+
+
+@pytest.mark.filterwarnings("ignore::fse_codec.ConcealmentUnavailableWarning")
+@pytest.mark.parametrize(
+    ("encoder", "name", "b"),
+    [
+        ("libx264", "a.mp4", 2),
+        ("libx265", "a.mkv", 0),
+        ("libvpx-vp9", "a.webm", 0),
+        ("mpeg4", "a.avi", 0),
+    ],
+)
+def test_one_loop_sees_the_same_with_both(encoder, name, b, tmp_path):
+    assert_alike(write(tmp_path / name, encoder, b), SEEKS)
+
+
+def test_a_transport_stream_reads_the_same(tmp_path):
+    assert_alike(write(tmp_path / "a.ts", "libx264", 2), ())
+
+
+@pytest.mark.skipif(not hasattr(av.VideoStream, "set_display_rotation"), reason="an old PyAV")
+@pytest.mark.parametrize("angle", [90, 180, -90])
+def test_rotation_is_applied(angle, tmp_path):
+    with av.open(path := str(tmp_path / "in.mp4"), "w") as container:
+        stream = container.add_stream("libx264", 25, width=192, height=128)
+        stream.set_display_rotation(angle)
+        for packet in map(to_packet, encode("h264", count=3)):
+            packet.stream = stream
+            container.mux(packet)
+    assert_alike(path, ())
+    with fse_codec.VideoCapture(path) as capture:
+        assert capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
+        assert capture.read()[1].shape == (128, 192, 3)
+
+
+def test_at_a_variable_rate_a_number_is_still_that_picture(tmp_path):
+    coded = [
+        replace(p, pts=p.pts**2 // 9 + p.pts, dts=p.dts**2 // 9 + p.dts) for p in encode("h264")
+    ]
+    (path := tmp_path / "in.mkv").write_bytes(mux(coded, "h264", "matroska"))
+    _, images = loop(fse_codec.VideoCapture(path), [(cv2.CAP_PROP_POS_FRAMES, 17)])
+    assert np.array_equal(images[-1], images[17])
+
+
+def test_the_last_picture_is_at_hand(damaged):
+    capture, seen = fse_codec.VideoCapture(damaged, conceal=False), []
+    assert capture.picture is None
+    while capture.grab():
+        seen.append((capture.picture.status, capture.picture.mask.sum()))
+    assert seen == [(p.status, p.mask.sum()) for p in read(damaged.read_bytes(), conceal=False)]
+
+
+@pytest.mark.parametrize("name", ["missing.mp4", __file__, 0])
+def test_it_fails_as_opencv_does(name):
+    capture = fse_codec.VideoCapture(name)
+    assert (capture.isOpened(), capture.grab(), capture.set(1, 0)) == (False, False, False)
+    assert capture.read() == capture.retrieve() == (False, None)
+    assert isinstance(capture.error, fse_codec.FseError)
+    capture.setExceptionMode(True)
+    with pytest.raises(fse_codec.FseError):
+        capture.open(name)
+
+
+def test_a_stream_refuses_to_seek_and_reads_on(clean):
+    class Unseekable(io.BytesIO):
+        seekable = bool
+
+    capture = fse_codec.VideoCapture(Unseekable(clean.read_bytes()))
+    assert not capture.set(cv2.CAP_PROP_POS_FRAMES, 5)
+    assert len(loop(capture)[1]) == 24
+
+
+def test_the_example_of_the_manual_runs(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/plugins.md").read_text())[1], {})
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == 38
+    assert "(360, 640, 3)" in lines[0]
+
+
+def test_it_does_not_import_opencv(clean):
+    script = "import sys, fse_codec as f; assert f.VideoCapture(sys.argv[1]).read()[0]\n"
+    subprocess.run(
+        [sys.executable, "-c", script + "assert 'cv2' not in sys.modules", clean], check=True
+    )
