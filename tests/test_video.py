@@ -68,18 +68,18 @@ pipeline.usable_cores, Run = lambda: int(sys.argv[2]), getattr(run, sys.argv[3])
 dropped, collected, decode = threading.Event(), threading.Event(), Run.decode
 
 def collect_first(self, task):
-    if task and task.picture.serial == 20:
-        dropped.wait()
-        gc.collect()
-        collected.set()
-    return decode(self, task)
+    for answer in decode(self, task):
+        yield answer
+        if answer and answer.items:
+            dropped.wait()
+            gc.collect()
+            collected.set()
 
 Run.decode = collect_first
 gc.disable()
 video = fse_codec.open(sys.argv[1])
 video.cycle, pictures = video, iter(video)
-while video.pipeline._reader._serial < 22:
-    next(pictures)
+next(pictures)
 del video, pictures
 dropped.set()
 sys.exit(not collected.wait(120))
