@@ -10,10 +10,13 @@ from threading import Event
 import av
 
 from fse_codec.errors import FseError, InvalidInputError
+from fse_codec.ffmpeg.heap import trim_heap
 from fse_codec.jobs.report import Report
 from fse_codec.picture import Picture
 from fse_codec.video import Video
 from fse_codec.writing.writer import Item, Writer
+
+_PICTURES_PER_TRIM = 250
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +39,8 @@ class Run:
 
     def count(self, picture: Picture) -> None:
         self.report.add(picture)
+        if self.report.counts.total() % _PICTURES_PER_TRIM == 0:
+            trim_heap()
         if self.progress:
             self.progress(self.video.source.progress())
 
