@@ -22,6 +22,7 @@ from streams import (
 
 from fse_codec.bitstream.bits import BitReader, BitWriter
 from fse_codec.bitstream.hevc import parameter_sets, slice_header, stand_in
+from fse_codec.bitstream.hevc.slice_data import BlockMotion
 from fse_codec.bitstream.nal import Framing, escape, split_annex_b, unescape
 
 
@@ -79,7 +80,9 @@ def long_term_stream(count):
         )
         shift = (0, 0) if is_last else (4, 0)
         rows = [
-            stand_in._write_slice(header, row, range(sps.columns), lambda x, y, shift=shift: shift)
+            stand_in._write_slice(
+                header, row, range(sps.columns), BlockMotion(lambda x, y, shift=shift: shift, 4)
+            )
             for row in range(sps.rows)
         ]
         data.append(Framing().join(rows))

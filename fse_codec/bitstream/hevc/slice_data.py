@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from fse_codec.bitstream.hevc.cabac import CabacWriter
 from fse_codec.bitstream.hevc.parameter_sets import Pps, Sps
@@ -10,16 +11,25 @@ from fse_codec.bitstream.hevc.parameter_sets import Pps, Sps
 Vector = tuple[int, int]
 """(x, y) in quarter pixels."""
 
-_LOG2_STORED_MOTION = 4  # Later pictures see one vector per 16x16 block.
 _SPLIT = {False: (139, 141, 157), True: (107, 139, 126)}  # By whether the slice is predicted.
 _SPLIT_TRANSFORM = (153, 138, 138)
+
+
+class BlockMotion(NamedTuple):
+    """One vector for each square block, by the position of its corner."""
+
+    at: Callable[[int, int], Vector]
+    log2_size: int
 
 
 class SliceDataWriter:
     """One slice: a run of units within one row and one tile, so it needs no entry points."""
 
-    def __init__(self, sps: Sps, pps: Pps, motion_at: Callable[[int, int], Vector] | None) -> None:
-        self._sps, self._pps, self._motion_at = sps, pps, motion_at
+    def __init__(self, sps: Sps, pps: Pps, motion: BlockMotion | None) -> None:
+        """With no `motion`, the blocks are intra."""
+        self._sps, self._pps = sps, pps
+        self._motion_at = motion.at if motion else None
+        self._log2_block = motion.log2_size if motion else sps.log2_tree
         self._cabac = CabacWriter(pps.initial_qp)
         self._coded: dict[tuple[int, int], tuple[int, Vector]] = {}  # By 8x8 cell: size, vector.
 
@@ -35,7 +45,7 @@ class SliceDataWriter:
         sps, size = self._sps, 1 << log2_size
         split = log2_size > sps.log2_min_block
         if split and x + size <= sps.width and y + size <= sps.height:
-            split = log2_size > _LOG2_STORED_MOTION
+            split = log2_size > self._log2_block
             neighbours = (self._at(x - 1, y), self._at(x, y - 1))
             deeper = sum(n is not None and n[0] < log2_size for n in neighbours)
             self._cabac.decision(("split", _SPLIT[self._motion_at is not None][deeper]), split)
@@ -59,9 +69,9 @@ class SliceDataWriter:
         else:
             vector = self._motion_at(x, y)
             self._inter(vector, self._predict(x, y, size))
-        for row in range(y >> 3, y + size >> 3):
-            for column in range(x >> 3, x + size >> 3):
-                self._coded[column, row] = log2_size, vector
+        coded, left, top, last = (log2_size, vector), x >> 3, y >> 3, (size >> 3) - 1
+        for step in range(last + 1):  # Later blocks see only its right and its bottom edge.
+            self._coded[left + last, top + step] = self._coded[left + step, top + last] = coded
 
     def _predict(self, x: int, y: int, size: int) -> Vector:
         """The first candidate of 8.5.3.2.6, given one reference and no temporal candidate."""

@@ -6,7 +6,7 @@ vectors from this one's. So a stand-in codes the motion that concealment estimat
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
@@ -23,7 +23,7 @@ from fse_codec.bitstream.hevc.parameter_sets import (
     tile_edges,
     tile_scan,
 )
-from fse_codec.bitstream.hevc.slice_data import SliceDataWriter, Vector
+from fse_codec.bitstream.hevc.slice_data import BlockMotion, SliceDataWriter
 from fse_codec.bitstream.hevc.slice_header import TRAIL_N, LongTerm, SliceHeader
 from fse_codec.bitstream.nal import escape
 from fse_codec.bitstream.nal_reader import ANNEX_B, AccessUnit
@@ -31,6 +31,7 @@ from fse_codec.bitstream.picture import MotionField, Slice
 
 _FARTHEST = 1 << 14  # Order counts. A short-term reference set cannot reach much further.
 _MAX_VECTOR = 4096  # Quarter pixels.
+_MOST_BLOCKS = 4000  # Of 16x16, the size at which later pictures see motion. 720p has fewer.
 _MEDIAN_REACH = 2  # Cells of 8 pixels.
 
 
@@ -124,10 +125,10 @@ def _write_header(header: SliceHeader, address: int, predicted: bool) -> bytes:
 
 
 def _write_slice(
-    header: SliceHeader, row: int, columns: range, motion_at: Callable[[int, int], Vector] | None
+    header: SliceHeader, row: int, columns: range, motion: BlockMotion | None
 ) -> bytes:
-    payload = _write_header(header, row * header.sps.columns + columns[0], motion_at is not None)
-    payload += SliceDataWriter(header.sps, header.pps, motion_at).write(row, columns)
+    payload = _write_header(header, row * header.sps.columns + columns[0], motion is not None)
+    payload += SliceDataWriter(header.sps, header.pps, motion).write(row, columns)
     return bytes([header.unit_type << 1, header.temporal_id + 1]) + escape(payload)
 
 
@@ -164,9 +165,9 @@ class HevcRewriter:
         addresses = tile_scan(header.sps, header.pps).addresses
         lost = lost.copy()
         lost[0] |= not slices or slices[0].start > 0
-        motion_at = self._vectors(motion)
+        vectors = self._vectors(motion) if lost.any() else None
         stand_ins = [
-            Slice(_write_slice(header, row, columns, motion_at), int(addresses[row, columns[0]]))
+            Slice(_write_slice(header, row, columns, vectors), int(addresses[row, columns[0]]))
             for row, columns in _runs(header, lost[addresses])
         ]
         received = [piece for piece in slices if not lost[piece.start]]
@@ -190,20 +191,25 @@ class HevcRewriter:
         except HeaderError:
             return []
 
-    def _vectors(self, motion: MotionField | None) -> Callable[[int, int], Vector] | None:
-        """The vector to the first reference, by pixel position; None for an intra picture."""
+    def _vectors(self, motion: MotionField | None) -> BlockMotion | None:
+        """The vectors to the first reference; None for an intra picture."""
         distances = [delta for delta, used in self.unit.headers[0].short_term if used]
         if not distances or all(header.kind == "I" for header in self.unit.headers):
             return None
         if motion is None:
-            return lambda x, y: (0, 0)
-        vectors = np.clip(np.rint(4 * distances[0] * _per_block(motion)), -_MAX_VECTOR, _MAX_VECTOR)
-        down, right = vectors.astype(int).tolist()
-        return lambda x, y: (right[y >> 4][x >> 4], down[y >> 4][x >> 4])
+            return BlockMotion(lambda x, y: (0, 0), self.unit.headers[0].sps.log2_tree)
+        shift = 4 if motion[0].size <= 4 * _MOST_BLOCKS else 5
+        pixels = distances[0] * _per_block(motion, 1 << shift - 3)
+        down, right = np.clip(np.rint(4 * pixels), -_MAX_VECTOR, _MAX_VECTOR).astype(int).tolist()
+        return BlockMotion(
+            lambda x, y: (right[y >> shift][x >> shift], down[y >> shift][x >> shift]), shift
+        )
 
 
-def _per_block(motion: MotionField) -> MotionField:
-    """The median around each 16x16 block, as an encoder's vectors are constant over patches."""
-    padded = np.pad(motion, ((0, 0), *[(_MEDIAN_REACH, _MEDIAN_REACH + 1)] * 2), "edge")
-    windows = sliding_window_view(padded, (2 * _MEDIAN_REACH + 2,) * 2, (1, 2))[:, ::2, ::2]
-    return np.median(windows, axis=(3, 4))
+def _per_block(motion: MotionField, cells: int) -> MotionField:
+    """The median around each block of so many cells, as an encoder's vectors are constant over
+    patches."""
+    before = _MEDIAN_REACH + 1 - cells // 2
+    padded = np.pad(motion, ((0, 0), *[(before, 2 * _MEDIAN_REACH + 1 - before)] * 2), "edge")
+    windows = sliding_window_view(padded, (2 * _MEDIAN_REACH + 2,) * 2, (1, 2))
+    return np.median(windows[:, ::cells, ::cells], axis=(3, 4))

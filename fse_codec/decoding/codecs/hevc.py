@@ -70,7 +70,9 @@ class HevcBackend(Backend):
     def hints(self, attempt: Attempt, found: Inspection, planes: Planes) -> Hints:
         if not self._rereads or found.findings or not isinstance(found.variants, _InPlaceVariants):
             return Hints()
-        readings = [self.planes(buffer, attempt.picture) for buffer in found.variants.reread()]
+        readings = [
+            self.planes(buffer, attempt.picture) for buffer in found.variants.reread(attempt.buffer)
+        ]
         return Hints(readings=tuple(readings) if all(map(planes.matches, readings)) else ())
 
     def settle(
@@ -109,6 +111,10 @@ class HevcBackend(Backend):
         super().close()
         if self._overread_check:
             self._overread_check.worker.shutdown()
+
+
+def _same_bytes(these: list[Slice], those: list[Slice]) -> bool:
+    return [piece.data for piece in these] == [piece.data for piece in those]
 
 
 def _borrows_motion(picture: CodedPicture) -> bool:
@@ -177,11 +183,17 @@ class _InPlaceVariants(Variants):
         skips_substream = shortened is not None and not differs(shortened, is_whole=False)
         return skips_substream or differs(self._slices, is_whole=True)
 
-    def reread(self) -> list[Buffer]:
+    def reread(self, decoded: Buffer | None) -> list[Buffer]:
         """The picture with its motion predicted from two other references, and from none."""
         assert isinstance(self._rewriter, HevcRewriter)
         readings = self._rewriter.readings()
-        buffers = [self._run_slices(slices, is_whole=False).buffer for slices in readings]
+        # With too few references, a reading is just the picture that has been `decoded` already.
+        buffers = [
+            decoded
+            if _same_bytes(slices, self._slices)
+            else self._run_slices(slices, is_whole=False).buffer
+            for slices in readings
+        ]
         return list(filter(None, buffers)) if all(buffers) else []
 
     def replace(self, lost: Mask, motion: MotionField | None) -> None:
