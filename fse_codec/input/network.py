@@ -33,9 +33,10 @@ class Network:
     def __init__(self, target: str | bytes, request: Request, reconnects: bool) -> None:
         self._target = _as_utf8(target) if isinstance(target, bytes) else target
         self._scheme = "sdp" if isinstance(target, bytes) else target.partition(":")[0].lower()
-        if reconnects and self._scheme == "udp":  # The first socket stays open beside later ones.
-            request = replace(request, options={"reuse": "1", **request.options})
-        self._request = request
+        if reconnects and isinstance(target, str) and self._scheme == "udp":
+            # The first socket stays open beside the later ones.
+            self._target = f"{target}{'&' if '?' in target else '?'}reuse=1"
+        self._typed, self._request = target, request
         self._camera: Camera | None = None
 
     def open(self, stop: Event | None = None) -> Source:
@@ -85,7 +86,7 @@ class Network:
                     f"cannot read {name}: this PyAV is built without SRT, as its wheels are; pipe "
                     "the stream in, as in: srt-live-transmit URL file://con | fse-codec probe -"
                 ) from None
-            if isinstance(target, str) and name != target:
+            if isinstance(target, str) and name != self._typed:
                 raise error from None  # FFmpeg's own error quotes the URL with its password.
             raise
 

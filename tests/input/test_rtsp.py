@@ -89,6 +89,20 @@ def test_a_camera_that_comes_back_with_another_codec(clip, tmp_path):
     assert pictures[-10].frame.time - pictures[-11].frame.time > 0.3
 
 
+def test_audio_stays_in_sync_across_a_reconnection(clip):
+    _, marker = packets(clip, audio=0)[0]
+    with (
+        gstreamer_camera(playing(clip, "rtph264pay", "rtpmp4gpay")) as port,
+        fse_codec.open(url(port), conceal=False, reconnect=True) as video,
+    ):
+        items = list(islice(video.with_packets(), 110))
+    shown = [item.frame.time for item in items if not isinstance(item, av.Packet)]
+    sound = [item for item in items if isinstance(item, av.Packet)]
+    starts = [float(p.pts * p.time_base) for p in sound if bytes(p) == marker]
+    assert starts == pytest.approx([shown[0], shown[25]], abs=0.002)
+    assert all(a.pts < b.pts for a, b in pairwise(sound))
+
+
 def test_digest_with_the_example_of_rfc_2617(monkeypatch):
     monkeypatch.setattr(authentication.secrets, "token_hex", lambda _: "0a4f113b")
     credentials = authentication.Credentials("Mufasa", "Circle Of Life")
