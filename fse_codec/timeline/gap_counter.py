@@ -46,6 +46,8 @@ class GapCounter:
     def __init__(self, transport: Transport) -> None:
         self.clock = Cadence()
         self._lossy_transport = transport.loses_packets
+        # RTP names only those lost pictures of which a piece arrived.
+        self._lists_every_loss = not transport.reports_gaps
         self._regular_steps: deque[bool] = deque(maxlen=24)
         self._losses: deque[_Sign] = deque(maxlen=256)
         self._failures: deque[_Sign] = deque(maxlen=256)
@@ -61,7 +63,7 @@ class GapCounter:
         """See a picture in decoding order."""
         if coded.lost:
             self._last_stand_in = coded.serial
-        if coded.reception.gone:
+        if coded.reception.gone and self._lists_every_loss:
             self._listings.append(coded.serial)
         if coded.after_loss or coded.incomplete:
             cause = coded.reception.loss_before or coded.reception.causes[0]

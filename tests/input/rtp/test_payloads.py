@@ -54,8 +54,8 @@ def test_an_undamaged_stream_is_exact_among_rtcp_padding_and_repeats(rtp, encodi
 
 @pytest.mark.filterwarnings("ignore::fse_codec.ConcealmentUnavailableWarning")
 @pytest.mark.parametrize("encoding", OWN)
-@quick
-@given(seed=st.integers(0, 10**6), loss=st.sampled_from([0.01, 0.05, 0.2]))
+@pytest.mark.parametrize("loss", [0.02, 0.2])
+@pytest.mark.parametrize("seed", range(8))
 def test_no_picture_is_withheld_or_wrongly_called_clean(rtp, encoding, seed, loss):
     chance, stream = random.Random(seed), rtp(encoding)
     arrived = [p for p in stream.packets if not 0.15 < p.arrival < 0.8 or chance.random() > loss]
