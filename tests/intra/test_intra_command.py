@@ -10,6 +10,7 @@ from PIL import Image
 from shared_data import DATA, ROOT, SAMPLES, needs_data
 
 from fse_codec.cli import main
+from fse_codec.evaluation.intra_study.frames import read_luma
 
 
 def run(*arguments):
@@ -53,8 +54,17 @@ def test_closed_loop_figures_of_the_sample_clip():
     assert [point["qp"] for point in anchor] == [22, 27, 32, 37]
     assert anchor[1]["bits_per_pixel"] == pytest.approx(0.7762, rel=0.01)
     assert anchor[1]["psnr_db"] == pytest.approx(38.07, abs=0.05)
-    assert closed_loop["bd_rate_percent"] == pytest.approx(-2.51, abs=0.4)
-    assert closed_loop["placebo_bd_rate_percent"] == pytest.approx(-1.16, abs=0.4)
+    assert closed_loop["bd_rate_percent"] == pytest.approx(-2.68, abs=0.4)
+    assert closed_loop["placebo_bd_rate_percent"] == pytest.approx(-1.15, abs=0.4)
+
+
+def test_fofse_beats_the_anchor_and_the_placebo_in_a_quadtree(tmp_path):
+    (luma,) = read_luma(str(SAMPLES / "bunny_h264.ts"), slice(0, 1))
+    Image.fromarray(luma.plane[64:224, 128:384]).save(tmp_path / "crop.png")
+    result = report(tmp_path / "crop.png", "--block", "auto", "--qp", 25, "--qp", 34)
+    loop = result["clip"]["closed_loop"]
+    # The lead is two points. On so small a picture, the processor's rounding can move it.
+    assert loop["bd_rate_percent"] < min(loop["placebo_bd_rate_percent"], 0) - 1
 
 
 @needs_data

@@ -56,7 +56,7 @@ def _texture(
     return replace(fit, reuse_weight=0.6, low_frequency_bias=bias, tolerance=0.2)
 
 
-# By variant and block size. docs/intra.md names the pictures that they were tuned on. A change here
+# By variant and block size. docs/intra.md names the pictures to tune them on. A change here
 # changes what a stream decodes to, and needs a new stream version.
 _TUNINGS = (
     {
