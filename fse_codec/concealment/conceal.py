@@ -31,6 +31,7 @@ def conceal(
 
     Returns their motion, shape (2, rows, columns), in pixels (y, x) per unit of time.
     """
+    settings = settings.for_size(picture.samples[0].size)
     references = choose_references(picture, available if settings.temporal else ())
     motion = np.zeros((2, *lost.shape), np.float32)
     for region in regions(lost):

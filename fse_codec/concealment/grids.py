@@ -23,12 +23,29 @@ def stack(*layers: np.ndarray) -> Floats:
 
 
 def dilate(mask: Mask, cells: int) -> Mask:
-    mask = mask.copy()
-    for view in (mask, mask.T):
-        for _ in range(cells):
-            view[1:] |= view[:-1]
-            view[:-1] |= view[1:]
-    return mask
+    grown = np.array(mask, np.bool_, order="C")
+    _dilate(grown.view(np.uint8), cells, np.empty((grown.shape[0] + 2, grown.shape[1]), np.uint8))
+    return grown
+
+
+@compiled
+def _dilate(mask: np.ndarray, cells: int, wide: np.ndarray) -> None:
+    """`wide` has a spare row above and below."""
+    rows, columns = mask.shape
+    for x in range(columns):
+        wide[0, x] = wide[rows + 1, x] = 0
+    for _ in range(cells):
+        for y in range(rows):
+            line, out = mask[y], wide[y + 1]
+            for x in range(columns):
+                out[x] = line[x]
+            for x in range(columns - 1):
+                out[x] |= line[x + 1]
+            for x in range(columns - 1):
+                out[x + 1] |= line[x]
+        for y in range(rows):
+            for x in range(columns):
+                mask[y, x] = wide[y, x] | wide[y + 1, x] | wide[y + 2, x]
 
 
 def smooth(values: Floats, octaves: int) -> Floats:

@@ -166,11 +166,15 @@ def _on_grid(later: LaterMotion, box: Box, shrink: int) -> tuple[Floats, Floats]
     """The later velocity in the grid's pixels; and how much of it was coded, and how noisily."""
     block, size = 2 * CELL, shrink / 2
     velocity = spread(stack(later.velocity / shrink), later.known)[..., :2]
+    # Only the rows that the grid touches, and one more for their neighbourhoods.
+    top = max(box.top // block - 3, 0)
+    band = slice(top, (box.top + box.height) // block + 3)
+    velocity, known = velocity[band], later.known[band]
     edged = np.pad(velocity, ((1, 1), (1, 1), (0, 0)), "edge")
-    rows, columns = later.known.shape
+    rows, columns = known.shape
     around = np.stack([edged[y : y + rows, x : x + columns] for y in range(3) for x in range(3)])
     typical = np.partition(around, 4, axis=0)[4]  # Encoders pick odd vectors in flat areas.
-    layers = stack(typical, later.known, np.abs(velocity - typical).sum(axis=2))
+    layers = stack(typical, known, np.abs(velocity - typical).sum(axis=2))
     shape = box.height // CELL // shrink, box.width // CELL // shrink
-    grid = resample(layers, shape, (size, size), (box.top / block, box.left / block))
+    grid = resample(layers, shape, (size, size), (box.top / block - top, box.left / block))
     return grid[..., :2], grid[..., 2:4]

@@ -166,12 +166,14 @@ def interpolate(cells: np.ndarray) -> Floats:
 def _interpolate_into(cells: Floats, wide: Floats, out: Floats) -> None:
     rows, columns = cells.shape
     for row in range(rows):
-        for x in range(out.shape[1]):
-            at = max((x + 0.5) / CELL - 0.5, 0.0)
-            first = cells[row, int(at)]
-            wide[row, x] = first + (cells[row, min(int(at) + 1, columns - 1)] - first) * (
-                at - int(at)
-            )
+        for column in range(columns):
+            own = cells[row, column]
+            left = cells[row, max(column - 1, 0)] - own
+            right = cells[row, min(column + 1, columns - 1)] - own
+            line = wide[row, CELL * column :]
+            for x in range(CELL):
+                offset = np.float32((x + 0.5) / CELL - 0.5)
+                line[x] = own + (right * offset if 2 * x >= CELL else -left * offset)
     for y in range(out.shape[0]):
         at = max((y + 0.5) / CELL - 0.5, 0.0)
         upper, lower, line = wide[int(at)], wide[min(int(at) + 1, rows - 1)], out[y]

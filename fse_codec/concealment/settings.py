@@ -37,6 +37,13 @@ class Settings:
     temporal: bool = True
     extrapolates: bool = True
     """These two switch off one half of the method, to measure what the other adds."""
+    large_picture: int | None = None
+    """Pixels above which a cell holds so little detail that less effort gives the same picture."""
+
+    def for_size(self, pixels: int) -> Settings:
+        if self.large_picture is None or pixels <= self.large_picture:
+            return self
+        return replace(self, analysis_pixels=300_000, smallest_weight=0.12, refines_chroma=False)
 
 
 # The columns are block, support, FFT size, rho, gamma and iterations.
@@ -62,6 +69,7 @@ PRESETS = {
         smallest_weight=0.05,
         spatial=_spatial(4, 14, 32, 0.68, 0.55, 30, tolerance=0.25),
         residual=_residual(8, 4, 16, 0.74, 0.5, 12, tolerance=0.3),
+        large_picture=1_200_000,
     ),
     "best": Settings(
         analysis_pixels=2_200_000,

@@ -124,9 +124,12 @@ class Repairer:
 
 
 def _in_blocks(cells: Mask, tall: int) -> Mask:
-    for axis, count in enumerate((tall, 2)):
-        cells = np.logical_or.reduceat(cells, np.arange(0, cells.shape[axis], count), axis)
-    return cells
+    blocks = cells[::tall, ::2].copy()
+    for row in range(tall):
+        for column in range(2):
+            part = cells[row::tall, column::2]
+            blocks[: len(part), : part.shape[1]] |= part
+    return blocks
 
 
 def copy_cells(source: Planes, target: Planes, cells: Mask) -> None:

@@ -67,9 +67,9 @@ class LookAhead:
             return None
         side, marks = self._side, Marks(later.serial)
         side.forget_pictures()
-        frames = side.decode(later.rewriter.neighbour(), marks.write).frames
-        result = side.decode(later.rewriter.rewrite(slices, found.findings.lost, None), marks.write)
-        frames += result.frames + side.decode(None, marks.write).frames
+        frames = side.decode(later.rewriter.neighbour(), marks.add).frames
+        result = side.decode(later.rewriter.rewrite(slices, found.findings.lost, None), marks.add)
+        frames += result.frames + side.decode(None, marks.add).frames
         side.forget_pictures()
         if later.coding.uses_cavlc:
             side.close()
