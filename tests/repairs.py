@@ -39,6 +39,7 @@ def checked_repair(source, output, preset="fast", keeps_times=True):
     for index, (frame, picture) in enumerate(zip(frames, pictures, strict=True)):
         if index in encoded:
             assert psnr([frame], [picture.frame]) >= 40, index
+            assert psnr([frame], [picture.frame], plane=1) >= 35, index
         else:
             assert picture.status == "clean" and same(frame, picture.frame), index
     times = [frame.time for frame in frames]

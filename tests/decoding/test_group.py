@@ -3,6 +3,7 @@
 from streams import drop_pictures, encode, statuses, to_packet
 
 from fse_codec.bitstream.packet import Transport
+from fse_codec.decoding.group import PART_LENGTH
 from fse_codec.input.packets import receive
 from fse_codec.pipeline import Pipeline
 
@@ -33,3 +34,12 @@ def test_leading_pictures_belong_to_the_key_frame_after_them():
         times = sorted(packet.stamp.pts for packet in group.packets)
         assert [picture.frame.pts for picture in group.pictures] == times
     assert statuses(first.pictures + second.pictures) == "." * 20
+
+
+def test_a_long_group_comes_in_parts_that_are_shown_one_after_another():
+    parts = groups(encode("h264", count=3 * PART_LENGTH, gop=1000, b=3), "h264", (0,))
+    assert [part.continues for part in parts] == [False, True, True]
+    for part in parts:
+        times = sorted(packet.stamp.pts for packet in part.packets)
+        assert [picture.frame.pts for picture in part.pictures] == times
+        assert [coded.stamp.pts for coded in part.origins] == times
