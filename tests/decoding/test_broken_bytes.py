@@ -51,9 +51,9 @@ def test_a_key_frame_with_its_tail_cut_off(codec, params, announced):
     pictures += decoder.decode(None)
     assert statuses(pictures) == "." * 12 + "C" + "i" * 11
     assert pictures[12].mask[-1].all()
-    # An unannounced cut looks like corrupt bytes, so the blocks before it are doubted too.
-    assert pictures[12].mask[:48].mean() <= (0 if announced else 0.05)
-    assert psnr(frames_of(pictures[12:]), clean[12:]) > 31
+    # An unannounced cut looks like corrupt bytes, so a block before it may be doubted too.
+    assert pictures[12].mask[:48].sum() <= (0 if announced else 16 * 16)
+    assert psnr(frames_of(pictures[12:]), clean[12:]) > 38
 
 
 @pytest.mark.parametrize(
@@ -69,6 +69,7 @@ def test_the_cut_is_found_exactly(codec, params, share):
     assert np.array_equal(plane_samples(picture.frame, 0)[~picture.mask], truth[~picture.mask])
     unit = 16 if codec == "h264" else 64
     right = (truth == theirs).reshape(-1, unit, 320 // unit, unit).all(axis=(1, 3))
+    # FFmpeg may get a few more units right by luck, as a skipped one needs next to no bits.
     assert (~picture.mask[::unit, ::unit]).sum() >= np.argmin(right) - 3
 
 
@@ -115,7 +116,7 @@ def test_lost_datagrams_of_a_transport_stream(codec, seed):
     assert_honest(pictures, clean)
     assert set(statuses(pictures)) > {"."}
     assert (
-        psnr(frames_of(pictures), clean) > psnr(as_shown(plain_read(damaged), clean), clean) - 0.5
+        psnr(frames_of(pictures), clean) > psnr(as_shown(plain_read(damaged), clean), clean) + 0.5
     )
 
 
@@ -131,8 +132,8 @@ def test_a_still_background_in_zerolatency_hevc_never_turns_grey():
         b"".join(data for index, (_, data) in enumerate(chunks) if index not in lost), format="hevc"
     )
     assert len(pictures) == 100
-    assert max(grey_share(picture.frame) for picture in pictures) < 0.01
-    assert psnr(frames_of(pictures), plain_decode(coded, "hevc")) > 30
+    assert max(grey_share(picture.frame) for picture in pictures) < 0.002
+    assert psnr(frames_of(pictures), plain_decode(coded, "hevc")) > 33.5
 
 
 @pytest.mark.parametrize("params", ["", "wpp=0"])
@@ -144,7 +145,7 @@ def test_bytes_missing_unannounced_from_a_predicted_hevc_picture(params):
         pictures = decode(damaged, "hevc", preset="fast")
         noticed += statuses(pictures) == "." * pts + "C" + "i" * (11 - pts) + "." * 12
         assert all(map(same, frames_of(pictures[12:]), clean[12:]))
-    assert noticed >= 7
+    assert noticed == 8
 
 
 def test_a_fixed_camera_under_sustained_loss_keeps_its_background():
@@ -157,7 +158,7 @@ def test_a_fixed_camera_under_sustained_loss_keeps_its_background():
         damaged = edit_slice(damaged, "h264", pts, rng.integers(8), lambda unit: None)
     last, truth = decode(damaged, "h264")[-1].frame, plain_decode(coded, "h264")[-1]
     error = plane_samples(last, 0)[64:].astype(int) - plane_samples(truth, 0)[64:]
-    assert np.mean(error**2) < 3
+    assert np.mean(error**2) < 0.01
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
@@ -170,7 +171,7 @@ def test_joining_a_raw_stream_in_mid_gop_with_lost_datagrams(codec):
     )
     assert statuses(pictures)[-48:] == "." * 12 + "C" + "i" * 11 + "." * 24
     assert all(map(same, frames_of(pictures[-24:]), plain_decode(coded, codec)[-24:]))
-    assert max(grey_share(picture.frame) for picture in pictures[-48:]) < 0.02
+    assert max(grey_share(picture.frame) for picture in pictures[-48:]) < 0.002
 
 
 def test_garbage_after_a_flipped_bit_is_replaced():
@@ -189,8 +190,8 @@ def test_garbage_after_a_flipped_bit_is_replaced():
         ours.append((picture.frame, clean[pts]))
         theirs.append(plain_decode(damaged, "h264")[pts])
     frames, truths = zip(*ours, strict=True)
-    assert flagged >= 11
-    assert psnr(frames, truths) > psnr(theirs, truths) + 2
+    assert flagged == 12
+    assert psnr(frames, truths) > psnr(theirs, truths) + 10
 
 
 @pytest.mark.parametrize(
@@ -205,7 +206,7 @@ def test_a_truncated_picture_of_the_other_codecs(codec, pix_fmt):
     assert pictures[12].status == "concealed"
     assert pictures[12].mask[-1].all()
     assert not pictures[12].mask[0].any()
-    assert psnr([pictures[12].frame], clean[12:13]) > 27
+    assert psnr([pictures[12].frame], clean[12:13]) > 41
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc", "mpeg2video"])

@@ -58,9 +58,11 @@ def test_a_lost_picture_is_synthesized_at_its_time(codec, b, lost):
     assert tuple(i for i, p in enumerate(pictures) if p.status == "synthesized") == lost
     assert pictures[lost[0]].mask.all()
     assert statuses(pictures).endswith("." * 12)
-    assert max(grey_share(picture.frame) for picture in pictures) < 0.02
+    assert max(grey_share(picture.frame) for picture in pictures) < 0.004  # The scene's own.
+    # With a single picture before the loss there is no motion to carry on, so it is a draw.
+    lead = -0.05 if lost == (1,) else 0.2
     assert (
-        psnr(frames_of(pictures), clean) > psnr(as_shown(plain_read(damaged), clean), clean) - 0.5
+        psnr(frames_of(pictures), clean) > psnr(as_shown(plain_read(damaged), clean), clean) + lead
     )
 
 
@@ -68,7 +70,7 @@ def test_a_lost_picture_is_synthesized_at_its_time(codec, b, lost):
 def test_steady_motion_is_carried_into_a_lost_picture(codec):
     coded = encode(codec)
     clean, made_up = plain_decode(coded, codec), decode(drop_pictures(coded, 7), codec)[7]
-    assert psnr([made_up.frame], clean[7:8]) > psnr(clean[6:7], clean[7:8]) + 6
+    assert psnr([made_up.frame], clean[7:8]) > psnr(clean[6:7], clean[7:8]) + 15
 
 
 @pytest.mark.parametrize("codec", ["h264", "hevc"])
@@ -86,7 +88,7 @@ def test_a_lost_idr_picture_near_a_wrap_of_the_frame_number(b, gop):
     coded = encode("h264", count=gop + 10, gop=gop, b=b)
     clean, pictures = plain_read(mux(coded, "h264")), read(mux(drop_pictures(coded, gop), "h264"))
     assert statuses(pictures) == "." * gop + "S" + "i" * 9
-    assert psnr(frames_of(pictures[gop:]), clean[gop:]) > 25
+    assert psnr(frames_of(pictures[gop:]), clean[gop:]) > 30.5
 
 
 def test_a_lost_b_picture_is_never_taken_for_a_lost_idr_picture():
@@ -156,7 +158,7 @@ def test_a_second_of_missing_video_keeps_the_duration(codec):
     start, end = (len(mux(coded[:count], codec)) // 188 * 188 for count in (20, 45))
     pictures = read(data[:start] + data[end:])
     assert_honest(pictures, plain_read(data))
-    assert statuses(pictures).count("S") >= 24
+    assert statuses(pictures).count("S") == 25
 
 
 @pytest.mark.parametrize("jump", [MAX_FILLED + 50, 10**6, 2**33 // 3600 - 40])
@@ -195,7 +197,8 @@ def test_a_missing_vpx_frame_is_flagged_and_keeps_its_time(codec):
         pictures += decoder.decode(to_packet(picture), after_loss=picture.pts == 8)
     pictures += decoder.decode(None)
     assert_honest(pictures, plain_decode(coded, codec))
-    assert statuses(pictures).replace("C", "i") == "." * 7 + "Siiii" + "." * 12
+    # The lost frame has updated VP8's probabilities, so the later ones are misread, and fall short.
+    assert statuses(pictures) == "." * 7 + {"vp8": "SCCCC", "vp9": "Siiii"}[codec] + "." * 12
 
 
 def test_a_loss_that_took_no_picture_is_no_damage():
