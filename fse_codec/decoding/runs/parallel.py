@@ -15,11 +15,13 @@ from fse_codec.decoding.runs.boundaries import Boundaries, Step
 from fse_codec.decoding.runs.run import History, LoopRun, Run, ThreadedRun
 from fse_codec.decoding.runs.worker import Worker, cancel, stop
 from fse_codec.decoding.threaded import ThreadedDecoder, looks_clean
+from fse_codec.ffmpeg.heap import trim_heap
 from fse_codec.picture import Status
 
 _MAX_WORKERS, _MAX_THREADS = 8, 8
 _THREADED_WORKERS = 2  # One fills the cores; the next covers its start and its end.
 _PIXELS_WAITING = 36_000_000  # Per worker: 17 pictures of 1080p.
+_LARGE_PICTURE = 500_000  # Pixels.
 _THREADED_WAITING = 4  # Pictures.
 _MOST_WAITING = 300  # Pictures per worker, however small.
 _READ_AHEAD, _THREADED_READ_AHEAD = 600, 100  # Coded pictures.
@@ -31,6 +33,12 @@ NewThreaded = Callable[[int, CodedPicture], ThreadedDecoder | None]
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _pixels(picture: CodedPicture) -> int:
+    """A picture of unknown size counts as huge."""
+    scan = picture.coding.scan
+    return scan.addresses.size * scan.height * scan.width if scan else _PIXELS_WAITING
 
 
 @dataclass(eq=False)
@@ -85,6 +93,7 @@ class ParallelEngine:
             self._since_damage = self._since_damage + 1 if item.status is Status.CLEAN else 0
         if task is None:
             self._workers.popleft().join()
+            self._trim_after(slot)
             self._repeated = self._slots.popleft().repeated
             self._drained.extend(items)
             return []
@@ -133,9 +142,7 @@ class ParallelEngine:
             _THREADED_WORKERS if self._may_use_threads(slot) else self._width
         ):
             yield from self.receive()
-        scan = slot.first.coding.scan
-        pixels = scan.addresses.size * scan.height * scan.width if scan else _PIXELS_WAITING
-        room = min(max(_PIXELS_WAITING // pixels, 4), _MOST_WAITING)
+        room = min(max(_PIXELS_WAITING // _pixels(slot.first), 4), _MOST_WAITING)
         loop = LoopRun(self._new_engine, self._history)
         run: Run = loop
         if self._may_use_threads(slot) and (decoder := self._threaded_decoder(slot.first)):
@@ -156,6 +163,11 @@ class ParallelEngine:
             if (decoder := self._idle.pop()).accepts(first):
                 return decoder
         return self._new_threaded(self._threads, first)
+
+    def _trim_after(self, slot: _Slot) -> None:
+        """A run in the loop leaves its decoder's buffers behind, in its own thread's heap."""
+        if not slot.is_threaded and _pixels(slot.first) > _LARGE_PICTURE:
+            trim_heap()
 
     def _release_drained(self, picture: CodedPicture, items: list[Decoded]) -> list[Decoded]:
         """One decoder would have let these go while it took in the next run's first pictures."""
