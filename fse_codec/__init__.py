@@ -10,6 +10,7 @@ from fse_codec.errors import ConcealmentUnavailableWarning, FseError
 if TYPE_CHECKING:
     from fse_codec import intra
     from fse_codec.decoder import Decoder
+    from fse_codec.evaluation.intra_study.study import study_predictor
     from fse_codec.extrapolation.image import extrapolate
     from fse_codec.jobs.batch import process_files
     from fse_codec.jobs.repair import repair
@@ -33,6 +34,7 @@ __all__ = [
     "open",
     "process_files",
     "repair",
+    "study_predictor",
 ]
 
 # Loaded on first use, so that `--help` waits for neither PyAV nor Numba.
@@ -48,6 +50,7 @@ _HOMES = {
     "process_files": "jobs.batch",
     "repair": "jobs.repair",
     "extrapolate": "extrapolation.image",
+    "study_predictor": "evaluation.intra_study.study",
 }
 
 

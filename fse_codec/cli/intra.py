@@ -2,10 +2,13 @@
 
 import json
 import re
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Literal
 
 import click
+from click.core import ParameterSource
 
 
 def _parse_frames(ctx: click.Context, param: click.Parameter, text: str) -> slice:
@@ -27,6 +30,12 @@ def _parse_size(
     if not (match := re.fullmatch(r"(\d+)[xX](\d+)", text)):
         raise click.BadParameter(f"expected WxH, such as 352x288, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def _given() -> set[str]:
+    """The names of the parameters on the command line."""
+    ctx = click.get_current_context()
+    return {n for n in ctx.params if ctx.get_parameter_source(n) is ParameterSource.COMMANDLINE}
 
 
 @click.command("intra")
@@ -123,7 +132,7 @@ def command(
         raise click.UsageError("--pixel-format describes raw input and needs --raw-size")
     if streams and not (closed_loop or qps):
         raise click.UsageError("--streams needs --closed-loop or --qp")
-    if decoded and any((closed_loop, qps, raw_size, as_json, csv_path, pictures)):
+    if decoded and _given() - {"source", "decoded", "predictor", "overwrite"}:
         raise click.UsageError("--decode measures nothing, and takes only --predictor and -y")
 
     from fse_codec.evaluation.intra_study.frames import RawFormat
@@ -133,19 +142,21 @@ def command(
     from fse_codec.evaluation.intra_study.study import run_study
     from fse_codec.evaluation.intra_study.table import format_table
 
-    function = load_predictor(predictor) if predictor else None
-    if decoded:
-        decode_file(Path(source), decoded, function, overwrite)
-        return
-    qps = tuple(sorted(set(qps))) or (DEFAULT_QPS if closed_loop else ())
-    report = run_study(
-        source,
-        Settings(block, anchor, qps, function),
-        frames=frames,
-        raw=RawFormat(*raw_size, pixel_format or "yuv420p") if raw_size else None,
-        csv_path=csv_path,
-        picture_folder=pictures,
-        stream_folder=streams,
-        overwrite=overwrite,
-    )
+    # What a user's predictor prints must not end up in the JSON.
+    with redirect_stdout(sys.stderr):
+        function = load_predictor(predictor) if predictor else None
+        if decoded:
+            decode_file(Path(source), decoded, function, overwrite)
+            return
+        qps = tuple(sorted(set(qps))) or (DEFAULT_QPS if closed_loop else ())
+        report = run_study(
+            source,
+            Settings(block, anchor, qps, function),
+            frames=frames,
+            raw=RawFormat(*raw_size, pixel_format or "yuv420p") if raw_size else None,
+            csv_path=csv_path,
+            picture_folder=pictures,
+            stream_folder=streams,
+            overwrite=overwrite,
+        )
     click.echo(json.dumps(report, indent=1, allow_nan=False) if as_json else format_table(report))

@@ -1,15 +1,19 @@
 """Calling a user's predictor so that it cannot see what a decoder does not have."""
 
+import traceback
+from functools import partial
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from fse_codec.errors import InvalidInputError
 from fse_codec.extrapolation.jit import compiled
-from fse_codec.intra.blocks import BLOCK_SIZES
+from fse_codec.intra.blocks import BLOCK_SIZES, Blocks
 from fse_codec.intra.references import Canvas, sample_type
 
 _BAND = BLOCK_SIZES[-1]
+_PROBED_BLOCKS = 32
 
 
 class Predictor(Protocol):
@@ -19,7 +23,39 @@ class Predictor(Protocol):
 
 
 def name_of(function: Predictor) -> str:
+    if isinstance(function, partial):
+        return name_of(function.func)
     return getattr(function, "__name__", type(function).__name__)
+
+
+def describe(error: BaseException) -> str:
+    """An error from a user's code, with the last line that ran in the file where it was entered."""
+    own = Path(__file__).parents[1]
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if Path(frame.filename).is_file()
+        and own not in Path(frame.filename).parents
+        and Path(frame.filename).parent.name != "importlib"
+    ]
+    text = f"{type(error).__name__}: {error}"
+    if not frames:
+        return text
+    last = next(frame for frame in reversed(frames) if frame.filename == frames[0].filename)
+    return f"{text} ({Path(last.filename).name}, line {last.lineno})"
+
+
+def ignores_its_image(function: Predictor, plane: np.ndarray, size: int, bit_depth: int) -> bool:
+    """Whether the predictions vary from block to block, yet stay the same for the negative."""
+    corners = Blocks.covering(plane.shape, size).corners()
+    corners = corners[:: -(-len(corners) // _PROBED_BLOCKS)]
+
+    def predictions(picture: np.ndarray) -> np.ndarray:
+        call, canvas = CausalCaller(function), Canvas.holding(picture, size, bit_depth)
+        return np.array([call(canvas, y, x, size) for y, x in corners])
+
+    usual, negative = predictions(plane), predictions((1 << bit_depth) - 1 - plane)
+    return bool((usual != usual[0]).any()) and np.array_equal(usual, negative)
 
 
 class CausalCaller:
@@ -56,8 +92,10 @@ class CausalCaller:
 
         try:
             result = self._function(image, y, x, size, bit_depth=bit_depth)
-        except Exception as error:
-            raise fault(f"raised {type(error).__name__}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise fault(f"raised {describe(error)}") from error
+        if isinstance(result, np.ndarray) and np.iscomplexobj(result):
+            raise fault("returned complex numbers, not their real part")
         try:
             block = np.asarray(result, float)
         except (TypeError, ValueError):

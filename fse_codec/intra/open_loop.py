@@ -41,7 +41,7 @@ def predict_plane(
     names = ["dc", "fofse", *(s + extra for s in standards_at(size) for extra in ("", "+fofse"))]
     pictures = {name: np.empty_like(plane) for name in names}
     canvas = Canvas.holding(plane, size, bit_depth)
-    call = CausalCaller(function) if function else None
+    call = None if function is None else CausalCaller(function)
 
     def measure(blocks: Blocks) -> dict[str, tuple[np.ndarray, ...]]:
         original, inside = blocks.read(plane)

@@ -138,6 +138,7 @@ def test_no_changed_byte_goes_unnoticed(small):
     ("change", "message"),
     [
         (lambda stream: b"", "is empty"),
+        (lambda stream: "frame0.fsei", "a file's bytes, not a str"),
         (lambda stream: b"\x89PNG\r\n" + stream, "not a stream that"),
         (lambda stream: stream[:4] + b"\2" + stream[5:], "has version 2; only 1"),
         (lambda stream: stream + b"\0", "runs past its end"),

@@ -147,6 +147,30 @@ def test_the_manuals_own_predictor(image, tmp_path, monkeypatch):
     assert "SyntaxError" in run(image, "--predictor", f"{tmp_path / 'broken.py'}:f").stderr
 
 
+def test_a_predictors_script_neither_spoils_the_json_nor_ends_the_run(image, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    script, own = tmp_path / "chatty.py", ("--predictor", f"{tmp_path / 'chatty.py'}:f")
+    script.write_text("print('hi')\nf = lambda *_, **__: print('ho') or [[0] * 8] * 8\n")
+    result = run(image, *own, "--json")
+    assert json.loads(result.stdout)["predictor"] == "<lambda>"
+    assert "hi\nho\n" in result.stderr
+    script.write_text("import sys\nsys.exit(0)\n")
+    result = run(image, *own)
+    assert result.exit_code == 2
+    assert "SystemExit: 0 (chatty.py, line 2)" in result.stderr
+
+
+def test_the_csv_columns_keep_their_positions(image, tmp_path):
+    report(image, "--qp", 30, "--qp", 35, "--csv", tmp_path / "blocks.csv")
+    names = (tmp_path / "blocks.csv").read_text().splitlines()[0].split(",")
+    assert names[33:45] == [
+        f"qp{qp}_{coder}_{column}"
+        for coder in ("hevc", "hevc+fofse")
+        for qp in (30, 35)
+        for column in ("mode", "bits", "sse")
+    ]
+
+
 def test_table_and_pictures(image, tmp_path):
     result = run(image, "--closed-loop", "--anchor", "h264", "--pictures", tmp_path / "out")
     assert "H.264 + FOFSE" in result.stdout
@@ -196,6 +220,7 @@ def test_pictures_ask_for_the_plots_extra(image, tmp_path, monkeypatch):
         (["--block", "auto", "--anchor", "h264"], "H.264 has no quadtree"),
         (["--streams", "out"], "needs --closed-loop"),
         (["--decode", "out.png", "--json"], "measures nothing"),
+        (["--decode", "out.png", "--block", "8"], "measures nothing"),
         (["--predictor", "mine.py"], "FILE.py:FUNCTION"),
         (["--predictor", "absent.py:f"], "no such file"),
         (["--predictor", "absent_module:f"], "cannot load absent_module"),

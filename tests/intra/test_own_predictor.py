@@ -1,13 +1,16 @@
 """A researcher's function in FOFSE's place."""
 
+import json
+import sys
+from functools import partial
 from itertools import count
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from fse_codec import study_predictor
 from fse_codec.errors import InvalidInputError
-from fse_codec.evaluation.intra_study import study_predictor
 from fse_codec.intra import decode_stream, predict_block
 from fse_codec.intra.coder.encoder import encode
 from fse_codec.intra.coder.stream import ExtraKind, Header
@@ -50,6 +53,36 @@ def test_a_predictor_cannot_peek_at_the_block(tiles):
     pixels = np.array(Image.open(tiles), int)
     assert clip["open_loop"]["fofse"]["sse"] == ((pixels - 128) ** 2).sum()
     assert clip["closed_loop"]["bd_rate_percent"] > -3
+
+
+def test_a_predictor_that_knows_more_than_its_image_is_pointed_out(tiles, caplog):
+    original, memory = np.array(Image.open(tiles)), {}
+
+    def cached(image, y, x, size, *, bit_depth):
+        return memory.setdefault((y, x, size), repeat(image, y, x, size, bit_depth=8).copy())
+
+    def cheat(image, y, x, size, *, bit_depth):
+        return block_at(original, y, x, size)
+
+    for function in (cached, cheat, repeat, peek, predict_block):
+        caplog.clear()
+        study_predictor(tiles, function, qps=())
+        assert ("what no decoder does" in caplog.text) == (function in (cached, cheat))
+
+
+def test_any_callable_is_measured_under_its_name(tiles):
+    class Layers(list):  # It is empty, and therefore false.
+        __call__ = staticmethod(repeat)
+
+    reports = [study_predictor(tiles, f, qps=()) for f in (repeat, partial(repeat), Layers())]
+    assert [report["predictor"] for report in reports] == ["repeat", "repeat", "Layers"]
+    assert reports[0]["clip"] == reports[1]["clip"] == reports[2]["clip"]
+
+
+def test_qps_from_numpy_give_a_report_that_json_can_hold(tiles):
+    report = study_predictor(tiles, block=32, qps=np.arange(37, 30, -5))
+    curve = json.loads(json.dumps(report))["clip"]["closed_loop"]["placebo_curve"]
+    assert [point["qp"] for point in curve] == [32, 37]
 
 
 def test_predict_block_gives_the_built_in_open_loop(tiles):
@@ -105,6 +138,9 @@ def test_a_predictor_that_a_decoder_cannot_repeat_gets_no_result(tiles):
         (lambda *_, **__: "grey", "not an array of numbers"),
         (lambda *_, **__: np.zeros((3, 3)), r"the shape \(3, 3\), not an array of shape \(8, 8\)"),
         (lambda *_, **__: np.full((8, 8), np.nan), "not finite"),
+        (lambda *_, **__: np.fft.ifft2(np.ones((8, 8))), "complex numbers"),
+        (lambda *_, **__: sys.exit(0), "raised SystemExit"),
+        (lambda image, *_, **__: np.pad(image, -1), r"ValueError.*test_own_predictor.py, line \d"),
         ("fofse", "must be a function"),
     ],
 )
@@ -120,6 +156,9 @@ def test_a_faulty_predictor_is_named(tiles, function, message):
         ({"anchor": "vvc"}, "anchor must be"),
         ({"qps": [60]}, "from 0 to 51"),
         ({"frames": slice(0, 0)}, "frames must be"),
+        ({"qps": 27}, "qps must be"),
+        ({"qps": [22, "27"]}, "qps must be"),
+        ({"frames": slice("0", 2)}, "frames must be"),
         ({"frames": 3}, "frames must be"),
         ({"source": np.zeros((8, 8), np.uint8)}, "a file's name"),
     ],

@@ -42,6 +42,8 @@ def _columns(frame: Analysis) -> dict[str, np.ndarray]:
         columns[f"{name}_mse"] = (predicted.sse / frame.pixels).round(3)
         columns[f"{name}_satd"] = predicted.satd
         columns[f"{name}_gain_db"] = np.array(["" if g is None else f"{g:.2f}" for g in gains])
+    # The placebo and the sizes come last, so that a script may rely on the others' positions.
+    sizes = {}
     for (coder, qp), coded in frame.coded.items():
         leaves, bits = _on_grid(coded, frame)
         extra = coder.partition("+")[2]
@@ -49,8 +51,8 @@ def _columns(frame: Analysis) -> dict[str, np.ndarray]:
         columns[f"qp{qp}_{coder}_mode"] = modes
         columns[f"qp{qp}_{coder}_bits"] = bits.round(2)
         columns[f"qp{qp}_{coder}_sse"] = frame.coding_errors((coder, qp))
-        columns[f"qp{qp}_{coder}_size"] = leaves["size"]
-    return columns
+        sizes[f"qp{qp}_{coder}_size"] = leaves["size"]
+    return columns | sizes
 
 
 def _on_grid(coded: CodedPlane, frame: Analysis) -> tuple[np.ndarray, np.ndarray]:

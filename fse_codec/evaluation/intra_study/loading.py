@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from fse_codec.errors import InputNotFoundError, InvalidInputError
-from fse_codec.intra.function import Predictor
+from fse_codec.intra.function import Predictor, describe
 
 
 def load_predictor(name: str) -> Predictor:
@@ -22,8 +22,8 @@ def load_predictor(name: str) -> Predictor:
     sys.path.append(str(Path(place).resolve().parent if is_file else Path.cwd()))
     try:
         module = _import_file(place) if is_file else import_module(place)
-    except Exception as error:
-        raise InvalidInputError(f"cannot load {place}: {type(error).__name__}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise InvalidInputError(f"cannot load {place}: {describe(error)}") from error
     if not callable(getattr(module, function, None)):
         raise InvalidInputError(f"{place} has no function {function}")
     return getattr(module, function)

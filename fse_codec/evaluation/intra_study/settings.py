@@ -49,7 +49,7 @@ class Settings:
 
     @property
     def predictor_name(self) -> str | None:
-        return name_of(self.predictor) if self.predictor else None
+        return None if self.predictor is None else name_of(self.predictor)
 
     @property
     def coders(self) -> dict[str, ExtraKind]:

@@ -1,10 +1,13 @@
 """Run the study on one input and write what was asked for."""
 
+import logging
 import math
+import operator
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,10 +21,12 @@ from fse_codec.evaluation.intra_study.settings import DEFAULT_QPS, Settings
 from fse_codec.evaluation.intra_study.streams import stream_paths
 from fse_codec.evaluation.intra_study.summary import Tally
 from fse_codec.input.names import display_name
-from fse_codec.intra.function import Predictor
+from fse_codec.intra.function import Predictor, ignores_its_image
 from fse_codec.writing.files import check_outputs, new_output
 
 REPORT_VERSION = 1
+
+logger = logging.getLogger(__name__)
 
 
 def study_predictor(
@@ -50,12 +55,22 @@ def study_predictor(
         raise InvalidInputError(f"source must be a file's name, not a {type(source).__name__}")
     if not _is_range(frames):
         raise InvalidInputError(f"frames must be a slice such as slice(0, 10), not {frames!r}")
-    settings = Settings(block, anchor, tuple(sorted(set(qps))), predictor)
+    settings = Settings(block, anchor, _sorted_qps(qps), predictor)
     return run_study(os.fspath(source), settings, frames=frames)
+
+
+def _sorted_qps(qps: Iterable[int]) -> tuple[int, ...]:
+    """As plain integers, because JSON cannot hold NumPy's."""
+    try:
+        return tuple(sorted(set(map(operator.index, qps))))
+    except TypeError:
+        raise InvalidInputError(f"qps must be integers such as (22, 27), not {qps!r}") from None
 
 
 def _is_range(frames: object) -> bool:
     if not isinstance(frames, slice) or frames.step not in (None, 1):
+        return False
+    if not all(end is None or isinstance(end, Integral) for end in (frames.start, frames.stop)):
         return False
     return 0 <= (frames.start or 0) < (math.inf if frames.stop is None else frames.stop)
 
@@ -79,6 +94,7 @@ def run_study(
         check_outputs([csv_path, *picture_paths], inputs=[source], overwrite=overwrite)
         if stream_folder:
             _make_folder(stream_folder, "streams")
+        _warn_of_outside_knowledge(first, settings)
         csv_file = None
         if csv_path:
             draft = stack.enter_context(new_output(csv_path, overwrite=overwrite))
@@ -115,6 +131,19 @@ def run_study(
         "predictor": settings.predictor_name,
         **measured,
     }
+
+
+def _warn_of_outside_knowledge(luma: Luma, settings: Settings) -> None:
+    """Decoding again cannot expose this: the decoder calls the same function, with its memory."""
+    function = settings.predictor
+    if function is not None and ignores_its_image(
+        function, luma.plane, settings.size, luma.bit_depth
+    ):
+        logger.warning(
+            "the predictor %s gives the same blocks for another image. If it caches by position "
+            "or reads the original, it knows what no decoder does, and its figures mean nothing.",
+            settings.predictor_name,
+        )
 
 
 def _prepare_pictures(folder: Path, settings: Settings) -> list[Path]:

@@ -29,6 +29,8 @@ def decode_stream(stream: bytes, predictor: Predictor | None = None) -> np.ndarr
     Returns:
         The encoder's reconstruction (height, width): uint8 at 8 bits, otherwise uint16.
     """
+    if not isinstance(stream, bytes | bytearray | memoryview):
+        raise InvalidInputError(f"stream must be a file's bytes, not a {type(stream).__name__}")
     header, payload, check = unpack(bytes(stream))
     tree = Tree(header, predictor)
     reader = arithmetic.new_reader(contexts.TOTAL, payload)
