@@ -47,6 +47,8 @@ class AccessUnit(Arrival, Generic[H]):
     headers: list[H] = field(default_factory=list)
     suffix: list[bytes] = field(default_factory=list)
     preamble: list[bytes] = field(default_factory=list)
+    stranded: int = 0
+    """How many units of `prefix` came before a loss, and so may be those of a lost picture."""
 
     @classmethod
     def lost_before(cls, successor: Arrival, header: H, prefix: list[bytes]) -> AccessUnit[H]:
@@ -71,6 +73,7 @@ class NalReader(Reader[AccessUnit[H]]):
         self._framing = self._stated_framing = ANNEX_B
         self._lengths_add_up = self._has_parsed_slice = False
         self._loose: list[bytes] = []
+        self._stranded = 0
         self._key_interval: int | None = None
         self._parameter_sets: dict[tuple[int, int], bytes] = {}
 
@@ -154,6 +157,7 @@ class NalReader(Reader[AccessUnit[H]]):
         starts: set[int] = set()
         is_suspect = any(gap.kind is GapKind.SUSPECT for gap in packet.gaps)
         is_sample = bool(self._framing.length_size)
+        self._stranded = len(self._loose) if self._pending_loss else 0
         for index, run in enumerate(packet.runs()):
             units, short = self._framing.split(run.data)
             for position, unit in enumerate(units, 1):
@@ -182,12 +186,13 @@ class NalReader(Reader[AccessUnit[H]]):
                     starts.clear()
                 starts.add(start)
                 last.prefix += self._loose
-                self._loose = []
+                self._loose, self._stranded = [], 0
                 last.slices.append(Slice(unit, start, cut))
                 last.headers.append(header)
                 if is_sample and unit.endswith(b"\0\0"):  # Padding, or the start of a dropout.
                     last.risk = Risk.TAIL
-            self._pending_loss = run.gap.cause if run.gap else self._pending_loss
+            if run.gap:
+                self._pending_loss, self._stranded = run.gap.cause, len(self._loose)
         if unparsed and not pictures:
             pictures.append(AccessUnit(self._loose, unparsed, stamp=stamp))
             self._loose = []
@@ -196,6 +201,7 @@ class NalReader(Reader[AccessUnit[H]]):
     def _begin(self, stamp: Stamp, header: H) -> AccessUnit[H]:
         self._has_parsed_slice = True
         unit: AccessUnit[H] = AccessUnit([], stamp=stamp, loss_before=self._take_loss())
+        unit.stranded = self._stranded
         if self._is_entry(header):
             unit.preamble = [data for _, data in sorted(self._parameter_sets.items())]
         return unit

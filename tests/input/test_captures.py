@@ -284,3 +284,17 @@ def test_other_real_captures():
         times = [packet.stamp.pts / 90_000 for packet in video.source.receive()]
     assert len(times) == 67
     assert times[-1] - times[0] == pytest.approx(14, abs=0.5)
+
+
+@pytest.mark.parametrize("parameters", ["bframes=2:open-gop=1", "bframes=0:intra-refresh=1"])
+def test_the_recovery_point_of_a_lost_picture_promises_nothing(parameters, tmp_path):
+    options = {"x264-params": f"keyint=10:qp=16:scenecut=0:{parameters}"}
+    clip = make_clip(tmp_path / "a.ts", stamps=range(32), options=options)
+    sent, originals = packetise(clip), [samples(frame) for frame in frames(clip)]
+    headers = [p for p in sent if p.payload[0] & 31 == 24 and b"\x06\x06" in p.payload]
+    lost = headers[0].timestamp
+    arrived = [p for p in sent if p.timestamp != lost or p in headers]
+    pictures = read(write_capture(tmp_path / "a.pcap", on_udp(arrived)))
+    assert len(pictures) == 32
+    assert pictures[-1].status == "clean"
+    assert all(samples(p.frame) in originals for p in pictures if p.status == "clean")

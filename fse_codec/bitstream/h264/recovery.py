@@ -26,7 +26,7 @@ class RecoveryPoints:
 
     def note(self, unit: Unit, serial: int, order: float) -> None:
         header = unit.headers[0]
-        for sei in (data for data in unit.prefix if data[0] & 31 == SEI):
+        for sei in (data for data in unit.prefix[unit.stranded :] if data[0] & 31 == SEI):
             for message, payload in read_sei(sei):
                 if message == _RECOVERY_POINT:
                     self._read(payload, header, serial, order)
