@@ -47,6 +47,10 @@ def scene(name, index, size):
         image = _bunny()[-height:, -width:].copy()
         image[20:44, 2 * index : 2 * index + 24] = 250, 40, 40
         return image
+    if name == "cut":  # Another scene begins at picture 12.
+        return scene("pan", index, size) if index < 12 else scene("still", index, size)[::-1, ::-1]
+    if name == "flash":  # Picture 12 is lit up.
+        return scene("pan", index, size) // 2 + np.uint8(70 * (index == 12))
     if name == "combed":  # The top field is much brighter than the bottom one.
         image = scene("pan", index, size) // 2
         image[::2] += 110

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fse_codec.concealment.cuts import is_cut
 from fse_codec.concealment.evidence import FROM_NEAREST, GUESSES, compare_guesses, rim_distances
 from fse_codec.concealment.grids import dilate, nearest_rows, resample, smooth, spread, stack
 from fse_codec.concealment.images import INNER, PAD, cell_means, cut, pixel_masks
@@ -51,7 +52,17 @@ def choose_references(target: Planes, available: Sequence[Planes]) -> list[Plane
         if (picture.time > time) != (ordered[0].time > time):
             ordered.insert(1, ordered.pop(index))
             break
-    return ordered[:3]
+    return _in_one_scene(ordered[:3], time)
+
+
+def _in_one_scene(ordered: list[Planes], time: float) -> list[Planes]:
+    """Without the pictures that lie behind a scene cut, seen from the nearest on their side."""
+    kept: list[Planes] = []
+    for picture in ordered:
+        nearest = next((p for p in kept if (p.time > time) == (picture.time > time)), None)
+        if nearest is None or not is_cut(nearest, picture):
+            kept.append(picture)
+    return kept
 
 
 def guess(

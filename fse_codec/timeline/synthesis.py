@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import av
 import numpy as np
+from av.video.frame import PictureType
 
+from fse_codec.concealment.cuts import is_cut
 from fse_codec.concealment.scene import Planes
 from fse_codec.concealment.settings import CELL, Settings
 from fse_codec.ffmpeg.filtering import FilterChain
@@ -23,9 +25,17 @@ def synthesize(
     share = FilterChain([])
     layout = planar_layout(before.format.name)
     bridged = count <= _LONGEST_BRIDGED and min(before.width, before.height) >= _SMALLEST_SIDE
+    if not (settings and layout and after and after.format.name == before.format.name):
+        bridged = False
+    elif bridged and is_cut(_planes(before, layout[0], 0), _planes(after, layout[0], 0)):
+        # An encoder begins a scene with an I-picture if it can. Else the cut may lie anywhere.
+        old = count if after.pict_type == PictureType.I != before.pict_type else count // 2
+        same_size = (after.width, after.height) == (before.width, before.height)
+        yield from (share(after if i >= old and same_size else before) for i in range(count))
+        return
     for index in range(1, count + 1):
         frame = share(before)
-        if settings and layout and after and bridged and after.format.name == before.format.name:
+        if settings and layout and after and bridged:
             from fse_codec.concealment.conceal import conceal  # Late, as it loads Numba.
 
             frame.make_writable()
