@@ -19,6 +19,7 @@ from fse_codec.writing.encoders import Encoding
 @options.preset_option
 @click.option("--report", metavar="R.json", help="Also write JSON with a row per picture.")
 @click.option("--show-mask", is_flag=True, help="Tint the pixels that were made up.")
+@click.option("--show-spread", is_flag=True, help="Also tint those that are predicted from them.")
 @click.option("--lossless", is_flag=True, help="Encode the video without loss.")
 @click.option("--codec", help="The FFmpeg encoder.  [default: follows the container]")
 @click.option(

@@ -44,6 +44,7 @@ class Job:
     preset: str = "balanced"
     overwrite: bool = False
     show_mask: bool = False
+    show_spread: bool = False
     keep_rows: bool = False
     encoding: Encoding = field(default_factory=Encoding)
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -81,7 +82,11 @@ class Job:
             report.preset = self.preset
             report.output = "standard output" if self.output == "-" else self.output
         with open_video(
-            self.input, preset=self.preset, conceal=bool(self.output), **self.reading
+            self.input,
+            preset=self.preset,
+            conceal=bool(self.output),
+            track_spread=self.show_spread or rows is not None,
+            **self.reading,
         ) as video:
             video.source.stop_on(stop)
             report.codec = codec_name(video.stream)
@@ -100,6 +105,8 @@ class Job:
         for item in run.pictures(run.video.with_packets()):
             if isinstance(item, av.Packet):
                 yield item
+            elif self.show_spread and item.spread_macroblocks:
+                yield draw_mask(frame_to_encode(item), item.mask, item.spread)
             elif self.show_mask and item.damaged_macroblocks:
                 yield draw_mask(frame_to_encode(item), item.mask)
             else:

@@ -1,6 +1,7 @@
 """What `decode` keeps of its input."""
 
 import io
+import json
 import struct
 from fractions import Fraction
 
@@ -233,3 +234,17 @@ def test_the_mask_is_drawn_only_where_pixels_were_made_up(damaged, tmp_path):
         changed = (drawn.to_ndarray() != picture.frame.to_ndarray())[: drawn.height]
         assert not changed[~picture.mask].any()
         assert changed.sum() >= 0.8 * picture.mask.sum()
+
+
+def test_the_spread_is_drawn_and_reported(damaged, tmp_path):
+    out, report = tmp_path / "out.y4m", tmp_path / "r.json"
+    succeed("decode", damaged, "-o", out, "--show-spread", "--report", report)
+    with fse_codec.open(damaged, track_spread=True) as video:
+        pictures = list(video)
+    assert any((picture.spread & ~picture.mask).any() for picture in pictures)
+    rows = json.loads(report.read_text())["pictures"]
+    assert [row["spread_macroblocks"] for row in rows] == [p.spread_macroblocks for p in pictures]
+    for picture, drawn in zip(pictures, frames(out), strict=True):
+        changed = (drawn.to_ndarray() != picture.frame.to_ndarray())[: drawn.height]
+        assert not changed[~picture.spread].any()
+        assert changed.sum() >= 0.8 * picture.spread.sum()

@@ -19,7 +19,7 @@ from fse_codec.ffmpeg.filtering import FilterChain
 
 MAX_IMAGE_WIDTH = 1280
 JPEG_QUALITY = 92  # High enough that JPEG's blocks are not taken for damage.
-MASK_RGBA = (255, 0, 255, 100)
+TINTS = {"mask": (255, 0, 255, 100), "spread": (255, 190, 0, 64)}
 
 
 def render_page(comparison: Comparison) -> str:
@@ -83,10 +83,12 @@ def _exhibit(exhibit: Exhibit, aspect: float) -> str:
     size = width, max(1, round(model.height * width / model.width / aspect))
     layers = [_layer(name, _picture(frame, size)) for name, frame in frames.items()]
     toggles = ["reference"] if exhibit.reference else []
-    if ours and moment.damaged_macroblocks:
-        mask = Image.fromarray(ours.mask[..., None] * np.array(MASK_RGBA, np.uint8))
-        layers.append(_layer("mask", mask.resize(size, Image.Resampling.NEAREST)))
-        toggles.insert(0, "mask")
+    overlays = {"spread": ours.spread & ~ours.mask, "mask": ours.mask} if ours else {}
+    for name, where in overlays.items():
+        if where.any():
+            tint = Image.fromarray(where[..., None] * np.array(TINTS[name], np.uint8))
+            layers.append(_layer(name, tint.resize(size, Image.Resampling.NEAREST)))
+            toggles.insert(0, name)
     before, after = (
         f"{label} {moment.quality[name].psnr:.1f} dB" if moment.quality else label
         for name, label in DECODERS.items()

@@ -56,7 +56,7 @@ def compare(
             chosen = _same_choice(reference, plain) if (stream, program) != (None, None) else None
             clean = stack.enter_context(open_source(reference, stream=chosen, mark_gaps=False))
         video = stack.enter_context(
-            open_video(damaged, preset=preset, stream=stream, program=program)
+            open_video(damaged, preset=preset, track_spread=True, stream=stream, program=program)
         )
         result = Comparison(
             plain.name,
