@@ -2,7 +2,7 @@
 
     python benchmarks/quality.py CLIP... [--variants fast balanced best] [--seeds 11 12 13]
 
-Besides the presets, a variant can be `motion` or `spatial`: `balanced` with one half switched off.
+Besides the presets, a variant can be one of them with a part switched off: see `VARIANTS`.
 """
 
 from __future__ import annotations
@@ -41,6 +41,8 @@ SCENARIOS = {
 }
 VARIANTS = {
     **PRESETS,
+    "best-forwards": replace(PRESETS["best"], repairs_backwards=False),
+    "best-no-fofse": replace(PRESETS["best"], extrapolates=False),
     "motion": replace(PRESETS["balanced"], extrapolates=False),
     "spatial": replace(PRESETS["balanced"], temporal=False, reviews_drift=False),
 }

@@ -24,6 +24,7 @@ from fse_codec.decoding.warm_up import warm_up
 from fse_codec.errors import ConcealmentUnavailableWarning
 from fse_codec.ffmpeg.library import CannotAttachError
 from fse_codec.picture import Picture
+from fse_codec.timeline.backward import BackwardRepair
 from fse_codec.timeline.timeline import Placed, Timeline
 
 
@@ -55,6 +56,8 @@ class Pipeline:
         self._timeline = Timeline(settings, transport, codec.shows_grey_references)
         if isinstance(source, VideoStream):
             self._timeline.time_base = source.time_base
+        waits = settings and settings.repairs_backwards and not transport.live
+        self._backward = BackwardRepair() if waits else None
         self._held: deque[CodedPicture] = deque()
         self._look_ahead = 0 if transport.live else 1
         self._transport = transport
@@ -126,7 +129,8 @@ class Pipeline:
         yield from self._show(self._engine.flush())
         self._timeline.expect(self._reader.gone)
         self._reader.gone.clear()
-        yield from self._timeline.flush()
+        yield from self._mended(self._timeline.flush())
+        yield from self._backward.flush() if self._backward else ()
         self._reader.restart()
 
     def _decode_held(self, keep: int, risk: Risk = Risk.NONE) -> Iterator[Placed]:
@@ -164,7 +168,10 @@ class Pipeline:
             # How far the reader is ahead depends on timing, so the timeline must not see that.
             while unnoted and unnoted[0].serial <= (item.released_by or unnoted[0].serial):
                 self._timeline.note(unnoted.popleft())
-            yield from self._timeline.push(item)
+            yield from self._mended(self._timeline.push(item))
+
+    def _mended(self, placed: Iterator[Placed]) -> Iterator[Placed]:
+        return self._backward.push(placed) if self._backward else placed
 
     def _affordable_settings(self) -> Settings | None:
         is_cold = self._warm_up is not None and not self._warm_up.done.is_set()

@@ -33,7 +33,8 @@ def fit_and_save(name: str, examples: list[Example], epochs: int, decay: float =
     hardness = [np.diagonal(p, axis1=1, axis2=2).mean(axis=0).min() + 5 for p in products]
     scaled = [p * np.float32(h**-0.7) for p, h in zip(products, hardness, strict=True)]
     values = np.concatenate([part.values for part in evidence])
-    save(name, evidence[0].names, _fit(values, np.concatenate(scaled), epochs, decay))
+    counts = (products[0].shape[1],)
+    save(name, evidence[0].names, fit(values, np.concatenate(scaled), counts, epochs, decay))
 
 
 def save(name: str, features: tuple[str, ...], layers: list[np.ndarray]) -> None:
@@ -46,12 +47,22 @@ def save(name: str, features: tuple[str, ...], layers: list[np.ndarray]) -> None
     network.load_layers.cache_clear()
 
 
-def _fit(evidence: np.ndarray, products: np.ndarray, epochs: int, decay: float) -> list[np.ndarray]:
-    """AdamW, with the gradients written out."""
-    rng, count = np.random.default_rng(0), products.shape[1]
+def fit(
+    evidence: np.ndarray,
+    products: np.ndarray,
+    counts: tuple[int, ...],
+    epochs: int,
+    decay: float,
+) -> list[np.ndarray]:
+    """AdamW, with the gradients written out.
+
+    The result is a sum of blends, which have `counts` estimates and 16 outputs each.
+    """
+    rng = np.random.default_rng(0)
     mean, spread = evidence.mean(axis=0), evidence.std(axis=0) + 0.05
     evidence = (evidence - mean) / spread
-    sizes = (evidence.shape[1], *HIDDEN, LANES)
+    sizes = (evidence.shape[1], *HIDDEN, LANES * len(counts))
+    used = np.arange(LANES) < np.array(counts)[:, None]
     layers = [rng.normal(0, n**-0.5, (n + 1, m)).astype(np.float32) for n, m in pairwise(sizes)]
     layers[-1] *= 0.1
     moments = [[np.zeros_like(layer), np.zeros_like(layer)] for layer in layers]
@@ -63,12 +74,14 @@ def _fit(evidence: np.ndarray, products: np.ndarray, epochs: int, decay: float) 
             values.append(values[-1] @ layer[:-1] + layer[-1])
             if layer is not layers[-1]:
                 np.maximum(values[-1], 0, out=values[-1])
-        logits = values.pop()[:, :count]
-        shares = np.exp(logits - logits.max(axis=1, keepdims=True))
-        shares /= shares.sum(axis=1, keepdims=True)
-        slope = np.einsum("nij,nj->ni", products[batch], shares)
-        gradient = np.zeros((BATCH, LANES), np.float32)
-        gradient[:, :count] = shares * (slope - np.sum(slope * shares, axis=1, keepdims=True))
+        logits = values.pop().reshape(BATCH, *used.shape)
+        logits = np.where(used, logits, np.float32(-np.inf))
+        shares = np.exp(np.maximum(logits - logits.max(axis=2, keepdims=True), -20)) * used
+        shares /= shares.sum(axis=2, keepdims=True)
+        slope = np.zeros_like(shares)
+        slope[:, used] = np.einsum("nij,nj->ni", products[batch], shares[:, used])
+        gradient = shares * (slope - np.sum(slope * shares, axis=2, keepdims=True))
+        gradient = gradient.reshape(BATCH, -1)
         rate = 2e-3 * min(step / 200, 1) * (1 - step / steps)
         for layer, inputs, (first, second) in zip(
             layers[::-1], values[::-1], moments[::-1], strict=True

@@ -34,6 +34,8 @@ class Settings:
     """Whether a hole just after a key frame waits for the pictures before it, for their motion."""
     tracks_spread: bool = False
     """Whether a second decoder measures where the damage spreads."""
+    repairs_backwards: bool = False
+    """Whether a file's damaged pictures wait for the next clean one, and are mended from it."""
     temporal: bool = True
     extrapolates: bool = True
     """These two switch off one half of the method, to measure what the other adds."""
@@ -80,6 +82,7 @@ PRESETS = {
         rereads=True,
         patient=True,
         tracks_spread=True,
+        repairs_backwards=True,
     ),
 }
 

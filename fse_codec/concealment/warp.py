@@ -48,7 +48,7 @@ def _reach(
 
 
 @compiled
-def _taps(t: float) -> tuple[float, float, float, float]:
+def taps(t: float) -> tuple[float, float, float, float]:
     first, last = _SHARPNESS * t * (1 - t) * (1 - t), _SHARPNESS * t * t * (1 - t)
     third = t * t * (3 - 2 * t) - first
     return first, 1 - first - third - last, third, last
@@ -78,7 +78,7 @@ def _add(
                 x = min(
                     max(left + run + right[row, column, lane], 1.0), image.shape[1] - SIDE - 3.0
                 )
-                across, along, at = _taps(x - int(x)), _taps(y - int(y)), int(x) - 1
+                across, along, at = taps(x - int(x)), taps(y - int(y)), int(x) - 1
                 older = old = last = splat(0)
                 for line in range(SIDE + 3):
                     source, new = int(y) - 1 + line, splat(0)

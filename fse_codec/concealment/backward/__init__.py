@@ -1,0 +1,1 @@
+"""Mends damaged pictures from the ones shown after them. docs/concealment.md explains it."""

@@ -1,0 +1,129 @@
+"""`best` mends a file's damaged pictures from the clean one after them."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from streams import (
+    assert_honest,
+    decode,
+    drop_pictures,
+    drop_slice,
+    encode,
+    frames_of,
+    mux,
+    plain_read,
+    psnr,
+    read,
+    same,
+    statuses,
+)
+
+from fse_codec.concealment.settings import PRESETS
+from fse_codec.ffmpeg.frames import plane_samples
+from fse_codec.input.routing import open_source
+from fse_codec.timeline import backward
+from fse_codec.video import Video
+
+
+def read_forwards(data):
+    settings = replace(PRESETS["best"], repairs_backwards=False)
+    with Video(open_source(io.BytesIO(data)), settings) as video:
+        return list(video)
+
+
+def three_ways(stream, damaged, codec="h264"):
+    """Undamaged, concealed, and mended too."""
+    data = mux(damaged, codec)
+    return plain_read(mux(stream, codec)), read_forwards(data), read(data, preset="best")
+
+
+def gain(clean, forwards, mended, span, plane=0):
+    before, after = (psnr(frames_of(p[span]), clean[span], plane) for p in (forwards, mended))
+    return after - before
+
+
+def without_start_of_key_frame(stream, codec):
+    """With no reference, the hole is a blur that all the group inherits."""
+    return drop_slice(stream, codec, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("codec", "params", "b", "pix_fmt"),
+    [
+        ("h264", "slices=4", 0, "yuv420p"),
+        ("h264", "slices=4", 2, "yuv422p10le"),
+        ("h264", "slices=4:interlaced=1", 0, "yuv420p"),
+        ("hevc", "slices=4:ctu=16", 2, "yuv420p"),
+        ("mpeg2video", "", 2, "yuv420p"),
+    ],
+)
+def test_the_key_frame_mends_the_group_before_it(codec, params, b, pix_fmt):
+    stream = encode(codec, params, b=b, pix_fmt=pix_fmt, size=(192, 120))
+    clean, forwards, mended = three_ways(stream, without_start_of_key_frame(stream, codec), codec)
+    assert statuses(mended) == statuses(forwards)
+    assert_honest(mended, clean)
+    assert gain(clean, forwards, mended, slice(0, 12)) > 1.5
+    assert gain(clean, forwards, mended, slice(0, 12), plane=1) > 0.5
+    for before, after in zip(forwards, mended, strict=True):
+        assert np.array_equal(before.mask, after.mask)
+        assert np.array_equal(before.spread, after.spread)
+        changed = plane_samples(before.frame, 0) != plane_samples(after.frame, 0)
+        assert not changed[~after.spread].any()
+
+
+def test_the_picture_flickers_less_and_jumps_less_at_the_key_frame():
+    stream = encode("h264", "slices=4", source="still")
+    clean, *decoded = three_ways(stream, without_start_of_key_frame(stream, "h264"))
+
+    def steps(pictures):
+        pairs = zip(frames_of(pictures), clean, strict=True)
+        errors = [plane_samples(a, 0) - plane_samples(b, 0).astype(float) for a, b in pairs]
+        return np.mean(np.diff(errors[:13], axis=0) ** 2, axis=(1, 2))
+
+    before, after = map(steps, decoded)
+    assert after[-1] < before[-1] / 3
+    assert after.max() < before.max() / 3
+
+
+def test_an_intra_refresh_mends_the_pictures_before_it():
+    stream = encode("h264", "slices=4:intra-refresh=1", count=30)
+    clean, forwards, mended = three_ways(stream, without_start_of_key_frame(stream, "h264"))
+    assert gain(clean, forwards, mended, slice(0, 24)) > 1
+
+
+def test_a_new_scene_does_not_leak_backwards():
+    stream = encode("h264", source="cut")
+    clean, forwards, mended = three_ways(stream, drop_pictures(stream, 5))
+    assert same(mended[11].frame, forwards[11].frame)
+    assert gain(clean, forwards, mended, slice(5, 12)) > -0.2
+
+
+def test_a_flash_does_not_leak_backwards():
+    stream = encode("h264", source="flash")
+    clean, _, mended = three_ways(stream, drop_pictures(stream, 5))
+    brightness = [plane_samples(frame, 0).mean() for frame in (mended[11].frame, clean[11])]
+    assert abs(np.subtract(*brightness)) < 2
+
+
+def test_a_long_group_is_held_only_in_part_and_its_correction_fades_in(monkeypatch):
+    stream = encode("h264", "slices=4", count=50, gop=48, source="still")
+    monkeypatch.setattr(backward, "MOST_PICTURES", 24)
+    lengths, mend = [], backward._mend
+    monkeypatch.setattr(
+        backward, "_mend", lambda run, *a: (lengths.append(len(run)), mend(run, *a))
+    )
+    clean, forwards, mended = three_ways(stream, without_start_of_key_frame(stream, "h264"))
+    assert_honest(mended, clean)
+    assert max(lengths) <= 24
+    gains = [gain(clean, forwards, mended, slice(at, at + 1)) for at in range(48)]
+    assert gains[47] > 3
+    assert np.diff(gains).max() < gains[47] / 3
+
+
+def test_live_input_does_not_wait():
+    stream = encode("h264", "slices=4")
+    damaged = without_start_of_key_frame(stream, "h264")
+    live = decode(damaged, "h264", preset="best")
+    assert all(map(same, frames_of(live), frames_of(read_forwards(mux(damaged, "h264")))))
