@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from traceback import walk_stack
+from types import FrameType
 
 import click
 from tqdm import tqdm
@@ -16,6 +18,7 @@ from fse_codec.jobs.batch import run_jobs
 from fse_codec.jobs.job import Job
 from fse_codec.jobs.report import Report
 from fse_codec.jobs.run import Progress
+from fse_codec.video import open as open_video
 
 
 @contextmanager
@@ -31,15 +34,21 @@ def progress_bar(quiet: bool, show_share: bool = True) -> Iterator[Progress]:
         yield advance
 
 
+def _is_opening(frame: FrameType | None) -> bool:
+    """Whether we still wait for an input. That takes no notice of `stop`."""
+    return any(caller.f_code is open_video.__code__ for caller, _ in walk_stack(frame))
+
+
 @contextmanager
 def _stop_on_signal() -> Iterator[threading.Event]:
     """The first Ctrl-C or SIGTERM asks for an orderly end; the second insists."""
     stop = threading.Event()
 
-    def handle(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
+    def handle(_: int, frame: FrameType | None) -> None:
+        insists = stop.is_set() or _is_opening(frame)
         stop.set()
+        if insists:
+            raise KeyboardInterrupt
 
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():

@@ -13,6 +13,8 @@ SourceLike = StrPath | BinaryIO
 # Users rarely escape a password, so it may hold a slash. It then shows by the colon before it.
 _LOGIN = re.compile(r"^([^:]+://)(?:[^/:\[]*:(?!\d*(?:/|$)).*|[^/]*|[^/]*:.*(?=@[\w-]+\.))@")
 _SECRET = re.compile(r"(?i)([?&;/_](?:\w*pass\w*|pwd|loginpas|token)=)[^&]*")
+# An address with a slip in it, such as a space in front or a missing slash, is taken for a path.
+_MISTYPED_LOGIN = re.compile(r"(?i)^(\W*(?:rt[sm]?p|http|srt)s?[:;/\\]+)[^/:]*:.*@")
 
 
 def is_url(source: object) -> bool:
@@ -26,7 +28,8 @@ def display_name(source: SourceLike) -> str:
     if isinstance(source, str) and is_url(source):
         return _SECRET.sub(r"\1***", _LOGIN.sub(r"\1", source, count=1))
     if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
+        name = os.fspath(source)
+        return name if os.path.lexists(name) else _MISTYPED_LOGIN.sub(r"\1", name)
     name = getattr(source, "name", "")
     return name if name and isinstance(name, str) else "the file object"
 

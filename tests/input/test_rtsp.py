@@ -1,6 +1,8 @@
 """Our RTSP client against GStreamer's server on loopback, and its parsers on their own."""
 
 import json
+import signal
+import socket
 import time
 import traceback
 from contextlib import ExitStack
@@ -8,7 +10,7 @@ from itertools import islice, pairwise
 
 import av
 import pytest
-from clips import frames, make_clip, packets, run, same_pictures, samples
+from clips import frames, make_clip, packets, run, same_pictures, samples, start
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from senders import gstreamer_camera, has_gstreamer, playing
@@ -103,6 +105,20 @@ def test_audio_stays_in_sync_across_a_reconnection(clip):
     assert all(a.pts < b.pts for a, b in pairwise(sound))
 
 
+def test_one_ctrl_c_ends_the_wait_for_a_camera(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        address = url(server.getsockname()[1])
+        with (
+            start("decode", address, "--timeout", 30, "-o", tmp_path / "a.mkv") as process,
+            server.accept()[0] as connection,
+        ):
+            assert connection.recv(7) == b"OPTIONS"
+            process.send_signal(signal.SIGINT)
+            assert process.stderr.read().decode().strip() == "Interrupted."
+    assert (process.returncode, list(tmp_path.iterdir())) == (130, [])
+
+
 def test_digest_with_the_example_of_rfc_2617(monkeypatch):
     monkeypatch.setattr(authentication.secrets, "token_hex", lambda _: "0a4f113b")
     credentials = authentication.Credentials("Mufasa", "Circle Of Life")
@@ -124,6 +140,10 @@ def test_digest_with_the_example_of_rfc_2617(monkeypatch):
         ("rtsp://me:12/b@cam.example/x", "rtsp://cam.example/x"),
         ("rtsp://cam/user=me_password=abc", "rtsp://cam/user=me_password=***"),
         ("srt://cam:9000?passphrase=abc&mode=caller", "srt://cam:9000?passphrase=***&mode=caller"),
+        (" rtsp://me:abc@cam/x", " rtsp://cam/x"),
+        ("rtsp:/me:abc@cam/x", "rtsp:/cam/x"),
+        ("rtsp//me:abc@cam/x", "rtsp//cam/x"),
+        ("clips/10:30@gate.ts", "clips/10:30@gate.ts"),
         ("rtmp://cam:1935/live@123", "rtmp://cam:1935/live@123"),
         ("rtp://@[ff02::1]:5004", "rtp://[ff02::1]:5004"),
     ],
