@@ -81,6 +81,16 @@ def set_container_aspect(stream: Stream, aspect: Fraction) -> bool:
     return False
 
 
+def set_start_time(stream: Stream, ticks: int) -> None:
+    """Correct what a demuxer has found. Where that cannot be done, it stays."""
+    with suppress(CannotAttachError):
+        functions()
+        head, tick = _StreamHead.from_address(_stream_pointer(stream)), stream.time_base
+        expected = tick and (stream.index, [tick.numerator, tick.denominator])
+        if (head.index, list(head.time_base)) == expected:
+            head.start_time = ticks
+
+
 def _stream_pointer(stream: Stream) -> int:
     """PyAV keeps it just before the container. In version 19 no method table comes before it."""
     words = list((c_void_p * (type(stream).__basicsize__ // WORD)).from_address(id(stream)))

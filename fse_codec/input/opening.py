@@ -18,6 +18,7 @@ from av.container import InputContainer
 
 from fse_codec.errors import FseError, InputNotFoundError, InvalidInputError, ReadError
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
+from fse_codec.input.captures.files import is_capture
 from fse_codec.input.containers.boxes import FIRST_BOXES, Survey
 from fse_codec.input.containers.evidence import Evidence
 from fse_codec.input.containers.hls import Playlist
@@ -197,6 +198,10 @@ class Opener:
             return InvalidInputError(
                 f"{name} is an MP4 or MOV file whose index (the moov atom) is missing or broken, "
                 "as after an interrupted recording; rebuild it first, for example with untrunc"
+            )
+        if is_capture(head):
+            return InvalidInputError(
+                f"{name} is a packet capture; name the format 'pcap' to read it"
             )
         if head.startswith(b"v=0") and self.format != "sdp":
             return InvalidInputError(

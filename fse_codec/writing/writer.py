@@ -110,7 +110,9 @@ class Writer(Generic[Item]):
         """The input time that becomes zero."""
         video = self._source.stream
         streams = [video, *(s for s in self._source.companions if s.type == "audio")]
-        starts = [s.start_time * s.time_base for s in streams if s.start_time and s.time_base]
+        starts = [
+            s.start_time * s.time_base for s in streams if s.start_time is not None and s.time_base
+        ]
         start = min(starts) if starts and video.start_time else Fraction(0)
         # FFmpeg counts back from where a transport's clock wraps, and MP4 hides all before zero.
         # Elsewhere, audio before zero is an encoder's priming, which is meant to be hidden.

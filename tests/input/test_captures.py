@@ -7,6 +7,7 @@ import random
 import socket
 import struct
 from collections import Counter
+from types import SimpleNamespace
 
 import av
 import dpkt
@@ -298,3 +299,89 @@ def test_the_recovery_point_of_a_lost_picture_promises_nothing(parameters, tmp_p
     assert len(pictures) == 32
     assert pictures[-1].status == "clean"
     assert all(samples(p.frame) in originals for p in pictures if p.status == "clean")
+
+
+@pytest.mark.parametrize(
+    ("encoder", "muxer", "mapping"),
+    [
+        ("mpeg2video", {}, "MPV"),
+        ("mpeg4", {}, "MP4V-ES"),
+        ("h263p", {}, "H263-1998"),
+        ("h263", {"rtpflags": "skip_rtcp+rfc2190"}, "H263"),
+        ("h261", {}, "H261"),
+    ],
+)
+def test_older_codecs_stay_damaged_until_their_key_frame(encoder, muxer, mapping, tmp_path):
+    options = {"g": "8", "bf": "0", "sc_threshold": "1000000000", "qmax": "4"}
+    clip = make_clip(
+        tmp_path / "a.avi", encoder, stamps=range(16), size=(176, 144), options=options
+    )
+    sent = packetise(clip, size=1400, **muxer)
+    number = sent[0].payload_type
+    sdp = f"v=0\r\nm=video 5004 RTP/AVP {number}\r\na=rtpmap:{number} {mapping}/90000\r\n"
+    invite = f"SIP/2.0 200 OK\r\nContent-Length: {len(sdp)}\r\n\r\n{sdp}".encode()
+    call = [(0, ethernet(ip_packet(udp(invite, 5060))))]
+    with fse_codec.open(write_capture(tmp_path / "a.pcap", call + on_udp(sent))) as video:
+        assert [p.stamp.key for p in video.source.receive()] == 2 * [True, *[False] * 7]
+    fourth = sorted({p.arrival for p in sent})[3]
+    arrived = [p for p in sent if not (p.arrival == fourth and p.marker)]
+    pictures = read(write_capture(tmp_path / "b.pcap", call + on_udp(arrived)))
+    assert [p.status == "clean" for p in pictures] == [not 3 <= i < 8 for i in range(16)]
+
+
+def test_a_lost_b_picture_at_the_start_of_mpeg2_is_no_lost_anchor(tmp_path):
+    clip = make_clip(tmp_path / "a.ts", "mpeg2video", stamps=range(16), options={"bf": "2"})
+    sent = packetise(clip, size=1400)
+    lost = (sent[0].timestamp + 2 * 3600) % (1 << 32)
+    pictures = read(
+        write_capture(tmp_path / "a.pcap", on_udp(p for p in sent if p.timestamp != lost))
+    )
+    assert [round(25 * p.frame.time) for p in pictures] == list(range(16))
+
+
+def test_b_pictures_can_be_damaged_and_compared_with_their_file(tmp_path):
+    clip = make_clip(tmp_path / "a.ts", count=16, options={"x264-params": "bframes=3:b-adapt=0"})
+    report = [(-0.5, ethernet(ip_packet(udp(sender_report(50, 0), 5005, 40001))))]
+    path = write_capture(tmp_path / "a.pcap", report + on_udp(packetise(clip)))
+    assert read(path)[0].frame.time == 0
+    succeed("damage", path, "-o", tmp_path / "copy.mp4", "--rate", 0)
+    assert same_pictures(frames(tmp_path / "copy.mp4"), frames(clip))
+    assert succeed("compare", path, "--reference", clip).stdout.count(" 0 withheld") == 2
+
+
+def test_bare_mpeg_ts_in_datagrams_that_cut_its_packets(tmp_path):
+    clip = make_clip(tmp_path / "a.ts", size=(192, 128), count=40, options={"qp": "2"})
+    data = clip.read_bytes()
+    chunks = [data[at : at + 1472] for at in range(0, len(data), 1472)]
+    records = [(i / 100, ethernet(ip_packet(udp(chunk)))) for i, chunk in enumerate(chunks)]
+    path = write_capture(tmp_path / "a.pcap", records)
+    assert exact(path) == [samples(frame) for frame in frames(clip)]
+    (listed,) = json.loads(run("probe", "--json", path).stdout)["streams"]
+    assert f"{len(chunks)} packets" in listed
+    succeed("damage", path, "-o", tmp_path / "copy.ts", "--kind", "datagrams", "--rate", 0)
+    assert (tmp_path / "copy.ts").read_bytes()[:1] == b"G"
+    assert same_pictures(frames(tmp_path / "copy.ts"), frames(clip))
+
+
+def test_a_short_snapshot_length_is_not_blamed_on_the_network(rtp, rtsp_session, tmp_path):
+    records = on_udp(rtp("H264").packets)
+    for whole in (records, rtsp_session[1]):
+        cut = [(time, frame[:100]) for time, frame in whole]
+        assert "tcpdump -s 0" in refusal("probe", write_capture(tmp_path / "a.pcap", cut))
+    records[40] = records[40][0], records[40][1][:56]
+    assert "tcpdump -s 0" in run("probe", write_capture(tmp_path / "b.pcap", records)).output
+
+
+def test_a_capture_that_cannot_be_looked_into_asks_for_its_format(rtp, tmp_path):
+    file = io.BytesIO(write_capture(tmp_path / "a.pcap", on_udp(rtp("H264").packets)).read_bytes())
+    with pytest.raises(fse_codec.FseError, match="name the format 'pcap'"):
+        read(SimpleNamespace(read=file.read))
+
+
+def test_a_call_whose_video_starts_late_keeps_its_first_words(rtp, tmp_path):
+    speech = [RtpPacket(8, False, i, 800 * i, 3, bytes(800), i / 10) for i in range(130)]
+    video = [p._replace(arrival=p.arrival + 12) for p in rtp("H264").packets]
+    path = write_capture(tmp_path / "a.pcap", on_udp(speech, 6000) + on_udp(video))
+    succeed("repair", path, "-o", output := tmp_path / "a.mov")
+    assert frames(output)[0].time == pytest.approx(12)
+    assert sum(frame.samples for frame in frames(output, audio=0)) == 130 * 800

@@ -68,6 +68,14 @@ class Mpeg2Reader(Reader[Frame]):
     def _may_lack_anchor(self, frame: Frame) -> bool:
         if frame.opens_group or frame.kind == "I" or frame.times_missed == 0:
             return False
+        # Until the first P-picture has shown the distance of anchors, it seems too far ahead.
+        is_first = frame.kind == "P" and not self._counts_advance
+        if (
+            is_first
+            and self._transport.reports_gaps
+            and not (frame.after_loss or frame.times_missed)
+        ):
+            return False
         return bool(self._display.seen) and self._overshoot(frame) > 0
 
     def _needs_look_ahead(self, arrival: Frame) -> bool:

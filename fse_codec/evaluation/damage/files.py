@@ -17,6 +17,7 @@ from fse_codec.evaluation.damage.packets import Hit, PacketDamager
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.names import StrPath, local_path
 from fse_codec.input.routing import open_source
+from fse_codec.input.rtp.source import LinkSource
 from fse_codec.input.source import Source
 from fse_codec.writing.files import check_outputs, new_output, write_json
 from fse_codec.writing.muxing import (
@@ -123,7 +124,7 @@ def _lose_datagrams(
 ) -> tuple[list[Hit], Stamps]:
     with TemporaryDirectory() as folder:
         transport = local_path(clean.name)
-        if clean.container.format.name != "mpegts":
+        if clean.container.format.name != "mpegts" or isinstance(clean, LinkSource):
             transport, harmless = Path(folder, "clean.ts"), Damage(Kind.PICTURES, rate=0)
             _remux(clean, transport, "mpegts", "MPEG-TS", harmless, Channel(harmless))
         offsets: list[int] = []

@@ -20,6 +20,7 @@ from fse_codec.input.rtp.sdp import TRANSPORT_STREAM, Description, Media
 from fse_codec.input.rtp.sequencing import Patience
 from fse_codec.input.rtp.source import open_link, open_transport_stream
 from fse_codec.input.source import Source
+from fse_codec.picture import Cause
 
 _PATIENCE = Patience(2.0, 2000)  # Nobody waits for the pictures, so retransmissions can be used.
 _PIPE_SURVEY = 2.0  # Seconds of a piped capture that are read, at least, before a video is chosen.
@@ -51,6 +52,7 @@ class CaptureLink(Link):
             raise InvalidInputError(f"{name} is a capture with no video: {self._why(streams)}")
         self.has_one_video = len(videos) == 1
         video = self._choose(videos, index)
+        self._check_length(video)
         self.is_bare = video.payload_type == BARE
         self._chosen = [video, *(s for s in streams if _accompanies(s, video))][:_MOST_COMPANIONS]
         media = [
@@ -125,9 +127,18 @@ class CaptureLink(Link):
             raise InvalidInputError(f"{self.name} has no video stream {index} ({known})")
         return videos[index]
 
+    def _check_length(self, video: CapturedStream) -> None:
+        """A capture that kept only the start of each packet would pass for a bad network."""
+        flows = {flow._replace(channel=None) for flow, _ in video.senders}
+        truncated = sum(self._traffic.truncated[flow] for flow in flows)
+        if truncated > video.packets:
+            raise InvalidInputError(f"{self.name} has no usable video: {_cut_short(truncated)}")
+        if truncated:
+            self.health.add(Cause.CUT_SHORT, _cut_short(truncated))
+
     def _why(self, streams: list[CapturedStream]) -> str:
-        if truncated := self._traffic.truncated:
-            return f"{truncated} of its packets were cut short; capture them whole (tcpdump -s 0)"
+        if truncated := self._traffic.truncated.total():
+            return _cut_short(truncated)
         if any(stream.is_encrypted for stream in streams):
             return "its streams are encrypted (SRTP)"
         if streams:
@@ -138,6 +149,10 @@ class CaptureLink(Link):
         if faults := self.health.faults:
             return faults[0].message
         return "it holds neither RTP nor MPEG-TS"
+
+
+def _cut_short(count: int) -> str:
+    return f"the capture has cut short {count} packets; capture them whole (tcpdump -s 0)"
 
 
 def _accompanies(stream: CapturedStream, video: CapturedStream) -> bool:

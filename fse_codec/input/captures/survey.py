@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fse_codec.input.captures.signalling import Signalling
 from fse_codec.input.captures.traffic import Flow, Sent
 from fse_codec.input.rtp.packet import RtpPacket, read_rtp
-from fse_codec.input.rtp.recognition import is_stream, is_transport, recognise
+from fse_codec.input.rtp.recognition import begins_transport, is_stream, recognise
 from fse_codec.input.rtp.sdp import TRANSPORT_STREAM, PayloadFormat
 from fse_codec.input.rtsp.messages import Message
 
@@ -72,10 +72,12 @@ class Survey:
     def add(self, sent: Sent) -> None:
         if isinstance(sent.content, Message):
             self._signalling.note(sent.flow, sent.content)
-        elif is_transport(sent.content):
+        elif begins_transport(sent.content):
             candidate = self._count(sent, BARE, BARE)
             candidate.is_stream = candidate.stream.packets > 2
             candidate.recognised = PayloadFormat(TRANSPORT_STREAM)
+        elif (sent.flow, BARE, BARE) in self._candidates:
+            self._count(sent, BARE, BARE)  # It begins inside a transport packet.
         elif packet := read_rtp(sent.content):
             self._count(sent, packet.payload_type, packet.ssrc).add(packet)
 

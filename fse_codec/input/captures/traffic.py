@@ -68,7 +68,7 @@ class Traffic:
     """ICMP is not looked into, although its errors quote RTP."""
 
     def __init__(self) -> None:
-        self.truncated = 0
+        self.truncated: Counter[Flow] = Counter()
         """Packets of which the capture holds only the start. They are treated as lost."""
         self.unknown_links: Counter[int] = Counter()
         self._fragments = Fragments()
@@ -99,9 +99,11 @@ class Traffic:
         flow = Flow(Endpoint(packet.src, segment.sport), Endpoint(packet.dst, segment.dport))
         data = bytes(segment.data)
         if isinstance(segment, tcp.TCP):
+            if isinstance(packet, ip.IP) and len(packet) < packet.len:
+                self.truncated[flow] += 1
             yield from self._read_tcp(flow, segment, data)
         elif len(data) < segment.ulen - _UDP_HEADER:
-            self.truncated += 1
+            self.truncated[flow] += 1
         elif b" SIP/2.0" in data[:256] or data.startswith(b"SIP/2.0"):
             messages = (item for item in Splitter().feed(data) if isinstance(item, Message))
             yield from (Sent(self._time, flow, message) for message in messages)

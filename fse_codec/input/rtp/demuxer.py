@@ -23,6 +23,7 @@ from fse_codec.ffmpeg.versions import LENIENT_METADATA
 from fse_codec.input.retiming import move
 from fse_codec.input.rtp.packet import RtpPacket
 from fse_codec.input.rtp.payloads.base import Depacketiser, Draft, Piece
+from fse_codec.input.rtp.payloads.older import KEY_FRAME_TESTS
 from fse_codec.input.rtp.sdp import STATIC_FORMATS, PayloadFormat, write_sdp
 from fse_codec.picture import Cause
 
@@ -184,10 +185,11 @@ class ForeignDepacketiser(Depacketiser):
     @classmethod
     def supports(cls, format: PayloadFormat) -> bool:
         """Those for which FFmpeg keeps nothing from one picture to the next."""
-        return format.encoding in ("MPV", "MP4V-ES", "H261", "H263", "H263-1998", "H263-2000")
+        return format.encoding in KEY_FRAME_TESTS
 
     def __init__(self, format: PayloadFormat) -> None:
         super().__init__(format)
+        self._key_frame_test = KEY_FRAME_TESTS[format.encoding]
         self._demuxer = StreamDemuxer(format, fflags="+noparse+nofillin")
 
     def _read(self, packet: RtpPacket) -> Piece:
@@ -195,8 +197,7 @@ class ForeignDepacketiser(Depacketiser):
         return Piece(b"".join(map(bytes, parts)), True, packet.marker, False, packet.marker)
 
     def _is_key(self, data: bytes) -> bool:
-        """Only the wait at the start depends on it, as the readers tell for themselves."""
-        return True
+        return self._key_frame_test(data)
 
     def _finish(self, draft: Draft) -> list[ReceivedPacket]:
         # A loss before it may have taken its start. And some formats come out of FFmpeg only with

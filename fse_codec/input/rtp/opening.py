@@ -57,6 +57,13 @@ class Opening:
         formats[self._link.video] = self.payload_type, self.format
         return formats
 
+    def first_arrivals(self) -> dict[int, float]:
+        """Of the RTP of each stream that has sent some."""
+        arrivals: dict[int, float] = {}
+        for stream, packet in self._held_packets():
+            arrivals.setdefault(stream, packet.arrival)
+        return arrivals
+
     def probe(self) -> InputContainer:
         self._await_pictures()
         types, formats = zip(*self.formats(), strict=True)

@@ -44,6 +44,11 @@ def is_transport(data: bytes) -> bool:
     return not len(data) % PACKET and set(data[::PACKET]) == {SYNC}
 
 
+def begins_transport(data: bytes) -> bool:
+    """The same, but it may end inside one, as FFmpeg's datagrams of 1472 bytes do."""
+    return is_transport(data) or (len(data) > 2 * PACKET and set(data[::PACKET]) == {SYNC})
+
+
 def _is_h264(packet: RtpPacket) -> bool:
     first, second = packet.payload[0], int.from_bytes(packet.payload[1:2])
     if first & 31 == 28:

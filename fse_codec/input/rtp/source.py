@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,8 +11,11 @@ from typing import BinaryIO, cast
 
 import av
 from av.stream import Stream
+from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import ReceivedPacket
+from fse_codec.ffmpeg.library import reorder_depth
+from fse_codec.ffmpeg.tags import set_start_time
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.opening import Opener
 from fse_codec.input.rtp.audio import CompanionReceiver
@@ -86,7 +90,12 @@ class RtpSource(LinkSource):
         opened = Opened(container, link.transport.live)
         super().__init__(link, opened, cleanup, link.video if index is None else index, program)
         self.transport = link.transport
-        formats, origin = opening.formats(), opening.held[0].arrival
+        formats, arrivals = opening.formats(), opening.first_arrivals()
+        origin = min(arrivals.values())
+        # FFmpeg has counted each stream from its own zero, and missed the first picture's time.
+        for number, arrival in arrivals.items():
+            stream = container.streams[number]
+            set_start_time(stream, round((arrival - origin) / (fraction(stream.time_base) or 1)))
         self._video = VideoReceiver(
             opening.format,
             opening.payload_type,
@@ -131,7 +140,8 @@ class RtpSource(LinkSource):
             yield from receiver.flush()
 
     def packets(self, all_streams: bool = False) -> Iterator[av.Packet]:
-        return plain_packets(self.receive(all_streams), self.stream)
+        packets = plain_packets(self.receive(all_streams), self.stream)
+        return _with_decoding_times(packets, self.stream)
 
     def _note_reports(self, datagram: Datagram) -> None:
         for part in read_rtcp(datagram.data):
@@ -154,6 +164,17 @@ def plain_packets(
             yield packet
         elif packet.data:
             yield _to_av_packet(packet, video)
+
+
+def _with_decoding_times(packets: Iterable[av.Packet], video: VideoStream) -> Iterator[av.Packet]:
+    """RTP sends none, and muxers need them. Each is an earlier time of display."""
+    depth, times = reorder_depth(video.codec_context), list[int]()
+    for packet in packets:
+        if depth and packet.stream is video and packet.pts is not None:
+            step = packet.duration or 1
+            times = times or [packet.pts - step * count for count in range(depth, 0, -1)]
+            packet.dts = heapq.heappushpop(times, packet.pts)
+        yield packet
 
 
 def _to_av_packet(received: ReceivedPacket, stream: Stream) -> av.Packet:
