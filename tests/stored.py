@@ -30,6 +30,7 @@ KINDS = {
     "mxf": ("mxf", "mpeg2video", None, {}),
     "ivf": ("ivf", "libvpx", None, {}),
     "vob": ("vob", "mpeg2video", "mp2", {}),
+    "vob-b": ("vob", "mpeg2video", None, {}),
     "ts": ("mpegts", "libx264", "mp2", {}),
     "h264": ("h264", "libx264", None, {}),
 }
@@ -39,6 +40,7 @@ def write(target, kind, stamps=range(COUNT), audio_seconds=COUNT / RATE, format=
     own_format, encoder, audio, options = KINDS[kind]
     with av.open(target, "w", format or own_format, container_options=options | muxer) as container:
         settings = _OPTIONS.get(encoder, {"g": str(GROUP), "b": "600k", "cpu-used": "8"})
+        settings = settings | {"bf": "2"} if kind == "vob-b" else settings
         video = add_video(container, encoder, SIZE, options=settings)
         sound = audio and container.add_stream(audio, SAMPLE_RATE, {"b": "32k"}, layout="mono")
         for index, pts in enumerate(stamps):

@@ -79,17 +79,26 @@ class GapCounter:
         found = {sign.cause for sign in (*self._losses, *self._failures) if sign.serial in near}
         return tuple(sorted(found)) or (Cause.MISSING_DATA,)
 
-    def room(self, last: CodedPicture, following: CodedPicture, distance: int | None) -> int | None:
+    def room(
+        self,
+        last: CodedPicture,
+        between: list[CodedPicture],
+        following: CodedPicture,
+        distance: int | None,
+    ) -> int | None:
         """How many pictures fit, where the timestamps can be trusted to rule out more."""
-        if distance is not None and self._is_listed(last, following):
+        if distance is not None and self._is_listed(last, between, following):
             return 0  # Beyond those that are listed.
         trusted = distance is not None and self._lossy_transport and self.clock.steady
         return self.clock.missing(distance or 0) if trusted else None
 
-    def _is_listed(self, last: CodedPicture, following: CodedPicture) -> bool:
+    def _is_listed(
+        self, last: CodedPicture, between: list[CodedPicture], following: CodedPicture
+    ) -> bool:
         """Whether the container has said just which pictures near these two are lost."""
         near = _near(last, following)
-        return any(serial in near for serial in self._listings)
+        has_unlisted = any(not coded.lost for coded in between)  # They came without their times.
+        return not has_unlisted and any(serial in near for serial in self._listings)
 
     def doubts_time(self, last: CodedPicture, following: CodedPicture, distance: int) -> bool:
         """Whether a guessed time does not fit. FFmpeg counts on from the last stored time, and
@@ -101,7 +110,7 @@ class GapCounter:
         if self._lossy_transport and by_time < (by_order or 0) <= NEARBY and self._is_regular:
             return True
         delay, near = stamp.pts - stamp.dts, _near(last, following)
-        if not any(sign.serial in near for sign in self._losses):
+        if self._last_stand_in not in near and not any(s.serial in near for s in self._losses):
             self._delays.append(delay)
             return False
         is_late = by_order is not None and by_order < by_time <= NEARBY
@@ -161,7 +170,7 @@ class GapCounter:
         if not by_time or by_time > MAX_FILLED:
             return 0
 
-        if self._is_listed(last, following):
+        if self._is_listed(last, between, following):
             return min(by_order or 0, by_time) if regular else 0
         transport_says = any(sign.serial in _near(last, following) for sign in self._losses)
         codec_says = (by_order or 0) > len(between) or any(coded.lost for coded in between)

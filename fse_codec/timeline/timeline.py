@@ -135,7 +135,10 @@ class Timeline:
         for shown in waiting:
             if self._last and self._last_pts is not None and (period := self.gaps.clock.period):
                 steps = 1 + (missing_by_order(self._last.coded, shown.coded) or 0)
-                shown.frame.pts = self._last_pts + round(min(steps, NEARBY) * period)
+                start = self._last_pts
+                if shown.coded.position.epoch != self._last.coded.position.epoch:
+                    start = max([start, *self._gone])  # The listed ones came before its key frame.
+                shown.frame.pts = start + round(min(steps, NEARBY) * period)
             yield from self._advance(shown)
 
     def _advance(self, shown: _Shown) -> Iterator[Placed]:
@@ -154,7 +157,10 @@ class Timeline:
         gone = self._take_gone(end) if end is not None else {}
         failed, between = _merged(self._take_failed(end), gone), [shown.coded for shown in waiting]
         count = self.gaps.count(last.coded, between, following.coded, distance)
-        if waiting and (room := self.gaps.room(last.coded, following.coded, distance)) is not None:
+        if (
+            waiting
+            and (room := self.gaps.room(last.coded, between, following.coded, distance)) is not None
+        ):
             room = max(room, len(failed))
             surplus = [coded for coded in between if coded.lost][: max(len(waiting) - room, 0)]
             waiting = [shown for shown in waiting if shown.coded not in surplus]

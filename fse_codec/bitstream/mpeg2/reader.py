@@ -66,7 +66,11 @@ class Mpeg2Reader(Reader[Frame]):
         return (goes_back and frame.times_missed != 0) or frame.outruns(self._overshoot(frame))
 
     def _may_lack_anchor(self, frame: Frame) -> bool:
-        if frame.opens_group or frame.kind == "I" or frame.times_missed == 0:
+        # A guessed time always fits, but no B-picture lies ahead of its anchors.
+        is_on_time = frame.times_missed == 0 and not (
+            self._transport.guesses_times and frame.kind == "B"
+        )
+        if frame.opens_group or frame.kind == "I" or is_on_time:
             return False
         # Until the first P-picture has shown the distance of anchors, it seems too far ahead.
         is_first = frame.kind == "P" and not self._counts_advance

@@ -176,7 +176,7 @@ class Matroska(Chain):
     def _estimate_cluster_time(self, offsets: list[int], end: int) -> int | None:
         """Such that the blocks end where the next cluster, or else the video, does."""
         cadence, times = Cadence(), sorted(self._recent)
-        for earlier, later in pairwise(times):
+        for earlier, later in (*pairwise(times), *pairwise(sorted(offsets))):
             cadence.observe(later - earlier)
         period, old = cadence.period or 1, self._cluster_time
         later_times, is_key = self._opening_times(end)

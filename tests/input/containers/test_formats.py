@@ -3,6 +3,7 @@
 import io
 import random
 import re
+from fractions import Fraction
 
 import av
 import pytest
@@ -88,6 +89,13 @@ def test_the_samples_of_a_last_fragment_with_no_moof_are_found():
     assert outcome.statuses == "." * 3 * GROUP + "S" + "i" * (GROUP - 1)
 
 
+@pytest.mark.parametrize("number", [1, 3])
+def test_zeros_from_one_fragment_into_the_next(number):
+    data = stored("fmp4")
+    start, end = places(data)[number * GROUP - 3].start, places(data)[number * GROUP].start + 99
+    examine(overwrite(data, start, bytes(end - start))).assert_complete(data)
+
+
 @pytest.mark.parametrize("kept", [3, 20, 100])
 def test_a_file_cut_inside_a_moof_ends_early(kept):
     data = stored("fmp4")
@@ -136,9 +144,10 @@ def test_an_mxf_file_cut_inside_a_field_picture_is_not_clean():
         av.open(DATA / "clean/h264_xavc_422_10bit.264") as source,
         av.open(buffer, "w", "mxf") as out,
     ):
-        stream = out.add_stream_from_template(source.streams.video[0])
+        stream = out.add_stream("libx264", 25)
         for number, packet in enumerate(p for p in source.demux() if p.size):
-            packet.pts = packet.dts = number * packet.duration
+            packet.pts = packet.dts = number
+            packet.time_base, packet.duration = Fraction(1, 25), 1
             packet.stream = stream
             out.mux(packet)
     data = buffer.getvalue()
@@ -216,3 +225,11 @@ def test_a_raw_stream_gets_back_the_end_of_a_group_of_the_usual_length(key):
     start, end = places(data)[key - 3].start, places(data)[key + 1].start
     outcome = examine(overwrite(data, start, bytes(end - start - 20)))
     outcome.assert_complete(data)
+
+
+@pytest.mark.parametrize("first", range(2, 12, 2))
+def test_whole_packs_missing_from_a_program_stream(first):
+    data = stored("vob-b")
+    outcome = examine(data[: first * 2048] + data[(first + 3) * 2048 :])
+    assert [p.frame.pts for p in outcome.pictures] == [f.pts for f in truth(data)]
+    assert outcome.causes
