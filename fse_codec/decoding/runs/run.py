@@ -105,6 +105,9 @@ class ThreadedRun:
             answers = decoder.flush()
             self.history.set_result(decoder.history())
             self._release_decoder()
+            # Only now can it serve again. After an error in a CAVLC slice, a thread would keep
+            # stale coefficients, and add them to its next picture without complaint.
+            self._give_back(decoder)
             return answers
         self._undelivered.add(task.picture.serial)
         self._journal.add(task)
@@ -129,4 +132,3 @@ class ThreadedRun:
         decoder, self._decoder = self._decoder, None
         if decoder:
             decoder.reset()
-            self._give_back(decoder)
