@@ -110,3 +110,29 @@ if os.fork() == 0:
 sys.exit(os.wait()[1] != 0)
 """
     run_python(program, lost_b_picture, vp9, SAMPLES / "bunny_h264_damaged.ts")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_child_can_close_or_seek_in_what_the_parent_was_reading(tmp_path):
+    (path := tmp_path / "in.ts").write_bytes(mux(encode("h264", b=2, count=180), "h264"))
+    program = """
+import os, signal, sys, time, fse_codec.pipeline
+
+fse_codec.pipeline.usable_cores = lambda: 2
+video = fse_codec.open(sys.argv[1])
+next(pictures := iter(video))
+time.sleep(0.3)  # The first run ends, and its decoder waits for another.
+if os.fork() == 0:
+    signal.alarm(60)
+    try:
+        list(pictures)
+    except fse_codec.FseError as error:
+        assert "forked" in str(error)
+        video.seek(7)
+        assert len(list(video)) == 5
+        video.close()
+        sys.exit(0)
+    sys.exit(1)
+sys.exit(os.wait()[1] != 0)
+"""
+    run_python(program, path)

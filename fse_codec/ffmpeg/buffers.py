@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ctypes import c_void_p
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,13 +18,10 @@ class _Clone:
     """A reference that keeps a buffer out of the decoder's pool."""
 
     def __init__(self, frame: int) -> None:
-        self._free = functions().av_frame_free
-        self._frame = c_void_p(functions().av_frame_clone(frame))
-        if not self._frame:
+        # PyAV frees it. A finaliser in Python would swallow a Ctrl-C that happened to hit it.
+        self._frame = av.VideoFrame()
+        if functions().av_frame_ref(pointer(self._frame), frame) < 0:
             raise MemoryError
-
-    def __del__(self) -> None:
-        self._free(self._frame)
 
 
 class _Memory:

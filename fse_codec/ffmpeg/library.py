@@ -54,6 +54,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "avcodec_parameters_from_context": (c_int, c_void_p, c_void_p),
     "avcodec_parameters_to_context": (c_int, c_void_p, c_void_p),
     "av_frame_clone": (c_void_p, c_void_p),
+    "av_frame_ref": (c_int, c_void_p, c_void_p),
     "av_frame_free": (None, POINTER(c_void_p)),
     "av_frame_copy_props": (c_int, c_void_p, c_void_p),
     "av_frame_get_plane_buffer": (POINTER(_BufferRef), c_void_p, c_int),

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import av
 
 from fse_codec.ffmpeg.buffers import Buffer, view
+from fse_codec.ffmpeg.forks import never_free_in_a_child
 from fse_codec.ffmpeg.library import (
     CannotAttachError,
     FrameHead,
@@ -121,6 +122,8 @@ class Tap:
         self._allocator = allocator(context)
         self.context, self._callback = context, replace_allocator(context, self._allocator)
         self._worker: ThreadPoolExecutor | None = None
+        if context.thread_count > 1:
+            never_free_in_a_child(self)
 
     def decode(self, packet: av.Packet | None, prepare: Prepare | None = None) -> Result:
         """`prepare` sees each buffer before the decoder writes to it."""

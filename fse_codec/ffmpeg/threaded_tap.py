@@ -8,6 +8,7 @@ from contextlib import suppress
 import av
 
 from fse_codec.ffmpeg.buffers import Buffer, view
+from fse_codec.ffmpeg.forks import never_free_in_a_child
 from fse_codec.ffmpeg.library import functions
 from fse_codec.ffmpeg.tap import replace_allocator
 
@@ -40,6 +41,7 @@ class ThreadedTap:
         context.thread_count, context.thread_type = threads, "FRAME"
         self.context, self._allocator = context, _Allocator()
         self._callback = replace_allocator(context, self._allocator)
+        never_free_in_a_child(self)
 
     def watch(self, prepare: Callable[[Buffer], None]) -> None:
         """`prepare` sees the first buffer of each packet."""

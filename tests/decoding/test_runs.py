@@ -1,6 +1,7 @@
 """Runs that are decoded side by side, or on frame threads, give what one plain loop gives."""
 
 import io
+import threading
 import zlib
 from dataclasses import replace
 
@@ -22,7 +23,7 @@ from streams import (
 import fse_codec
 from fse_codec import pipeline
 from fse_codec.bitstream.nal import Framing, split_annex_b
-from fse_codec.decoding.runs import boundaries, journal, run
+from fse_codec.decoding.runs import boundaries, journal, parallel, run, worker
 from fse_codec.ffmpeg.frames import plane_samples
 
 STREAMS = {
@@ -92,6 +93,32 @@ def test_frame_threads_notice_every_flipped_bit_that_the_loop_does(name, on_core
         noticed += statuses(pictures) != "." * 48
         assert statuses(on_cores(2, data, conceal=False)) == statuses(pictures)
     assert noticed
+
+
+def test_threads_that_have_met_a_cavlc_error_spoil_no_later_run(on_cores, monkeypatch):
+    monkeypatch.setattr(parallel, "_CALM", 0)
+    damaged = coded = encode("h264", "cabac=0", count=48, gop=1)
+    for pts in (3, 4, 5, 11, 12, 13):
+        damaged = edit_slice(damaged, "h264", pts, 0, lambda unit: unit[: len(unit) // 2])
+    pictures = on_cores(2, mux(damaged, "h264"), conceal=False)
+    assert statuses(pictures[16:]) == "." * 32
+    assert_honest(pictures, plain_read(mux(coded, "h264")))
+
+
+@pytest.mark.parametrize("has_started", [False, True])
+def test_ctrl_c_at_the_start_of_a_worker_leaves_no_thread(has_started, monkeypatch):
+    workers = []
+
+    def interrupted(self):
+        workers.append(self)
+        if has_started:
+            threading.Thread.start(self)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(worker.Worker, "start", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        read(mux(stream("h264")[1], "h264"))
+    assert [each.is_alive() for each in workers] == [False]
 
 
 @pytest.mark.parametrize("lost", [12, 13, 46])

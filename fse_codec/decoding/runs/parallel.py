@@ -15,6 +15,7 @@ from fse_codec.decoding.runs.boundaries import Boundaries, Step
 from fse_codec.decoding.runs.run import History, LoopRun, Run, ThreadedRun
 from fse_codec.decoding.runs.worker import Worker, cancel, stop
 from fse_codec.decoding.threaded import ThreadedDecoder, looks_clean
+from fse_codec.errors import InvalidInputError
 from fse_codec.ffmpeg.heap import trim_heap
 from fse_codec.picture import Status
 
@@ -70,6 +71,7 @@ class ParallelEngine:
         self._drained: deque[Decoded] = deque()
         self._repeated: int | None = None
         self._since_damage = _CALM
+        self._process: int | None = None  # The one that has our threads.
         weakref.finalize(self, cancel, self._workers)
 
     @property
@@ -87,6 +89,7 @@ class ParallelEngine:
 
     def receive(self) -> list[Decoded]:
         """Wait for the next answer."""
+        self._claim_process()
         slot, (task, items) = self._slots[0], self._workers[0].receive()
         items = [item for item in items if item.coded.serial != slot.repeated]
         for item in items:
@@ -137,7 +140,15 @@ class ParallelEngine:
         is_calm = self._new_threaded is not None and self._since_damage >= _CALM
         return is_calm and all(map(looks_clean, filter(None, slot.waiting[-2:])))
 
+    def _claim_process(self) -> None:
+        self._process = self._process or os.getpid()
+        if self._process != os.getpid():
+            raise InvalidInputError(
+                "this video was being decoded when the process forked; open it again in the child"
+            )
+
     def _start(self, slot: _Slot) -> Iterator[Decoded]:
+        self._claim_process()
         while len(self._workers) >= (
             _THREADED_WORKERS if self._may_use_threads(slot) else self._width
         ):
@@ -152,6 +163,7 @@ class ParallelEngine:
             self._idle.clear()
         self._history, slot.worker = run.history, Worker(run, room)
         self._workers.append(slot.worker)
+        slot.worker.start()  # Last, so that `close` finds it if Ctrl-C comes in between.
         for task in slot.waiting:
             slot.worker.send(task)
         slot.waiting.clear()

@@ -16,7 +16,7 @@ class Worker(Thread):
     """It talks through `SimpleQueue`s alone, which a finaliser may use on any thread."""
 
     def __init__(self, run: Run, room: int) -> None:
-        """It pauses while `room` answers wait to be received."""
+        """It pauses while `room` answers wait to be received. Its owner has to start it."""
         super().__init__(name="fse_codec", daemon=True)
         self.unanswered = 0
         self._run: Run | None = run
@@ -26,7 +26,6 @@ class Worker(Thread):
         for _ in range(room):
             self._room.put(None)
         self._cancelled = False
-        self.start()
         _running.add(self)
 
     @property
@@ -86,7 +85,8 @@ def cancel(workers: Iterable[Worker]) -> None:
 def stop(workers: Iterable[Worker]) -> None:
     cancel(stopping := list(workers))
     for worker in stopping:
-        worker.join()
+        if worker.is_alive():  # Ctrl-C may have come before it started.
+            worker.join()
 
 
 atexit.register(stop, _running)  # Python must not shut down while one of them is inside FFmpeg.
