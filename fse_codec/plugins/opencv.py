@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
@@ -14,7 +15,7 @@ from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from fse_codec import video
-from fse_codec.errors import FseError, InvalidInputError
+from fse_codec.errors import FseError, InvalidInputError, ReadError
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.names import SourceLike
 from fse_codec.input.seeking import Extent
@@ -27,7 +28,7 @@ _UNKNOWN = -1.0
 _CAP_FFMPEG = 1900
 # OpenCV names a codec by its own name if that has four letters, and otherwise by a usual tag.
 _FOURCCS = {"mpeg4": "FMP4", "mjpeg": "MJPG", "vp8": "VP80", "vp9": "VP90", "av1": "AV01"}
-_FOURCCS |= {"mpeg1video": "mpg1", "mpeg2video": "mpg2"}
+_FOURCCS |= {"mpeg1video": "mpg1", "mpeg2video": "mpg2", "png": "MPNG", "gif": "gif "}
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ class _Property(IntEnum):
     FPS = 5
     FOURCC = 6
     FRAME_COUNT = 7
+    FORMAT = 8
     CONVERT_RGB = 16
     SAR_NUM = 40
     SAR_DEN = 41
@@ -60,9 +62,9 @@ class VideoCapture:
 
     def __init__(
         self,
-        filename: SourceLike | int | None = None,
+        filename: SourceLike | bytes | int | None = None,
         apiPreference: int = 0,
-        params: Sequence[int] = (),
+        params: Sequence[int] | None = None,
         **options: Any,
     ) -> None:
         self.error: FseError | None = None
@@ -79,20 +81,24 @@ class VideoCapture:
 
     def open(
         self,
-        filename: SourceLike | int,
+        filename: SourceLike | bytes | int,
         apiPreference: int = 0,
-        params: Sequence[int] = (),
+        params: Sequence[int] | None = None,
         **options: Any,
     ) -> bool:
         self.release()
         self.error, options = None, self._options | options
-        for key, value in zip(params[::2], params[1::2], strict=False):
+        wishes = {} if params is None else dict(zip(params[::2], params[1::2], strict=False))
+        for key, value in wishes.items():
             if key in (_Property.OPEN_TIMEOUT_MSEC, _Property.READ_TIMEOUT_MSEC) and value > 0:
                 options.setdefault("timeout", value / 1000)
         try:
             if isinstance(filename, int):
                 raise InvalidInputError(f"camera {filename}: use cv2.VideoCapture for a device")
-            self._reader = _Reader(video.open(filename, **options))
+            if wishes.get(_Property.FORMAT) == -1 or wishes.get(_Property.CONVERT_RGB) == 0:
+                raise InvalidInputError("only BGR images are given; `picture.frame` has the planes")
+            source = os.fsdecode(filename) if isinstance(filename, bytes) else filename
+            self._reader = _Reader(video.open(source, **options))
         except FseError as error:
             return self._fail(error)
         return True
@@ -107,9 +113,12 @@ class VideoCapture:
 
     def grab(self) -> bool:
         try:
-            return self._reader is not None and self._reader.grab()
+            if self._reader is not None and self._reader.grab():
+                return True
         except FseError as error:
             return self._fail(error)
+        # In OpenCV's exception mode, the end of the video raises too.
+        return self._raises and self._fail(ReadError("there is no further picture"))
 
     def retrieve(self, image: Image | None = None, flag: int = 0) -> tuple[bool, Image | None]:
         pixels = self._reader.pixels() if self._reader else None
@@ -178,6 +187,9 @@ class _Reader:
         self._peeked: list[Picture] = []
         stream = opened.stream
         self._rate = float(fraction(stream.average_rate) or frame_rate(stream))
+        # AVI's rate and count include the empty entries with which a muxer pads between pictures.
+        is_avi = opened.container.format.name == "avi"
+        self._picture_rate = min(self._rate, float(frame_rate(stream))) if is_avi else self._rate
         self._shape: _Shape | None = None
         self._position, self._seconds = 0, 0.0
         self._rotates, self._reformatter = True, VideoReformatter()
@@ -209,7 +221,7 @@ class _Reader:
             case _Property.POS_FRAMES:
                 return self._position
             case _Property.POS_AVI_RATIO:
-                return self._position / self._count if self._count else 0
+                return self._position / self._length if self._length else 0
             case _Property.FRAME_WIDTH | _Property.FRAME_HEIGHT:
                 width, height, turns = self._first_shape()
                 is_swapped = bool(turns % 2 and self._rotates)
@@ -243,12 +255,14 @@ class _Reader:
             case _Property.POS_MSEC:
                 times, seconds = self._times, value / 1000
                 self._seek(
-                    bisect_left(times, seconds - 1e-4) if times else seconds * self._rate + 0.5
+                    bisect_left(times, seconds - 1e-4)
+                    if times
+                    else seconds * self._picture_rate + 0.5
                 )
             case _Property.POS_FRAMES:
                 self._seek(value)
             case _Property.POS_AVI_RATIO:
-                self._seek(value * self._count + 0.5)
+                self._seek(value * self._length + 0.5)
             case _Property.ORIENTATION_AUTO:
                 self._rotates = bool(value)
             case _:
@@ -257,17 +271,19 @@ class _Reader:
 
     def _seek(self, number: float) -> None:
         """Like OpenCV, it grabs the picture before the wanted one."""
-        position = int(min(max(0, number), self._count or 2**31))
+        position = int(min(max(0, number), self._length or 2**31))
         if position == self._position and not self.video.source.transport.live:
             return
         self._first_shape()
         before, times = max(position - 1, 0), self._times
-        self.video.seek(times[before] if before < len(times) else (before - 0.45) / self._rate)
+        self.video.seek(
+            times[before] if before < len(times) else (before - 0.45) / self._picture_rate
+        )
         self._pictures, self._peeked = iter(self.video), []
         self._position, self._seconds, self.picture = 0, 0.0, None
         if position:
             self.grab()
-            reached = round((self.video.playback.playhead.seconds or 0) * self._rate) + 1
+            reached = round((self.video.playback.playhead.seconds or 0) * self._picture_rate) + 1
             self._position = position if self.picture else min(position, reached)
 
     def _first_shape(self) -> _Shape:
@@ -290,3 +306,8 @@ class _Reader:
     @property
     def _count(self) -> int:
         return self._extent.pictures or round(self._extent.seconds * self._rate)
+
+    @property
+    def _length(self) -> int:
+        """In pictures."""
+        return round(self._count * self._picture_rate / self._rate)

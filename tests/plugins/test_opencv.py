@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -142,3 +143,32 @@ def test_it_does_not_import_opencv(clean):
     subprocess.run(
         [sys.executable, "-c", script + "assert 'cv2' not in sys.modules", clean], check=True
     )
+
+
+def test_it_takes_the_arguments_that_opencv_takes(clean):
+    assert fse_codec.VideoCapture(bytes(clean), cv2.CAP_FFMPEG, None).read()[0]
+    wishes = np.array([cv2.CAP_PROP_HW_ACCELERATION, 1, cv2.CAP_PROP_CONVERT_RGB, 1])
+    assert fse_codec.VideoCapture(clean, cv2.CAP_FFMPEG, wishes).read()[0]
+    for wishes in ([cv2.CAP_PROP_FORMAT, -1], [cv2.CAP_PROP_CONVERT_RGB, 0]):
+        assert "only BGR" in str(fse_codec.VideoCapture(clean, cv2.CAP_FFMPEG, wishes).error)
+
+
+@pytest.mark.parametrize(
+    ("kind", "error"),
+    [(fse_codec.VideoCapture, fse_codec.FseError), (cv2.VideoCapture, cv2.error)],
+)
+def test_in_exception_mode_the_end_raises(kind, error, clean):
+    (capture := kind(str(clean))).setExceptionMode(True)
+    assert all(capture.read()[0] for _ in range(24))
+    with pytest.raises(error):
+        capture.read()
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+@pytest.mark.parametrize("b", [0, 2])
+def test_seeking_counts_pictures_in_an_avi_with_empty_entries(b, tmp_path):
+    source, path = write(tmp_path / "a.ts", "libx264", b), tmp_path / "a.avi"
+    subprocess.run(["ffmpeg", "-v", "error", "-i", source, "-c", "copy", path], check=True)
+    seeks = [(cv2.CAP_PROP_POS_FRAMES, 30), (cv2.CAP_PROP_POS_AVI_RATIO, 0.25)]
+    _, images = loop(fse_codec.VideoCapture(path), seeks)
+    assert np.array_equal(images[48:], [images[30], images[12]])
