@@ -20,7 +20,7 @@ class WarmUp:
         self.done, self._cancelled = Event(), Event()
         self._thread = Thread(target=self._run, name="fse_codec-warm-up", daemon=True)
         self._thread.start()
-        atexit.register(self._stop)  # Python must not shut down while the thread is inside LLVM.
+        atexit.register(self.stop)  # Python must not shut down while the thread is inside LLVM.
 
     def _run(self) -> None:
         try:
@@ -59,7 +59,7 @@ class WarmUp:
                     compiler.kill()
                     break
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._cancelled.set()
         self._thread.join()
 
@@ -68,6 +68,13 @@ class WarmUp:
 def warm_up() -> WarmUp:
     """The process's warm-up, which the first call starts."""
     return WarmUp()
+
+
+def stop_warm_up() -> None:
+    """End a warm-up that is under way. The next call of `warm_up` then starts another."""
+    if warm_up.cache_info().currsize and not warm_up().done.is_set():
+        warm_up().stop()
+        warm_up.cache_clear()
 
 
 if hasattr(os, "register_at_fork"):

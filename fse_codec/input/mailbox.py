@@ -13,15 +13,17 @@ Item = TypeVar("Item")
 class Mailbox(Generic[Item]):
     def __init__(self, capacity: int) -> None:
         """`put` waits while more than `capacity` bytes do."""
-        self._items: deque[tuple[Item, int]] = deque()
+        self._items: deque[tuple[Item, int, int | None]] = deque()
         self._room, self._ended = capacity, False
         self._changed = Condition()
+        self.reached: int | None = None
+        """The arrival time of the oldest item in the latest batch, as it was given to `put`."""
 
-    def put(self, item: Item, size: int) -> None:
+    def put(self, item: Item, size: int, arrival: int | None = None) -> None:
         with self._changed:
             self._changed.wait_for(lambda: self._room > 0 or self._ended)
             if not self._ended:
-                self._items.append((item, size))
+                self._items.append((item, size, arrival))
                 self._room -= size
                 self._changed.notify_all()
 
@@ -40,6 +42,7 @@ class Mailbox(Generic[Item]):
                 if self._ended and not self._items:
                     return
                 batch, self._items = self._items, deque()
-                self._room += sum(size for _, size in batch)
+                self._room += sum(size for _, size, _ in batch)
                 self._changed.notify_all()
-            yield [item for item, _ in batch]
+            self.reached = batch[0][2] if batch else self.reached
+            yield [item for item, _, _ in batch]

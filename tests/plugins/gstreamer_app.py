@@ -33,6 +33,8 @@ def seek(path):
         Gst.State.PAUSED,
     )
     flags = Gst.SeekFlags.FLUSH | Gst.SeekFlags.ACCURATE
+    exact = Gst.SeekType.SET
+    assert not pipeline.seek(-1, Gst.Format.TIME, flags, exact, 0, exact, Gst.SECOND // 2)
     pipeline.seek_simple(Gst.Format.TIME, flags, 600 * Gst.MSECOND)
     pipeline.get_state(PATIENCE)
     return pipeline, times_until_the_end(pipeline)
@@ -66,6 +68,32 @@ def live_loss():
         pad.query(query := Gst.Query.new_latency())
         latencies.append(query.parse_latency()[1])
     return pipeline, {"count": count, "keys": keys, "latency": latencies[1] - latencies[0]}
+
+
+def events(path):
+    """Two files in a row, with an event of the application's in the first."""
+    branch = f"filesrc location={path} ! h264parse ! both."
+    pipeline = Gst.parse_launch(
+        f"concat name=both ! fsedec name=decoder ! appsink name=out sync=0 {branch} {branch}"
+    )
+    pads = pipeline.get_by_name("decoder").get_static_pad
+    buffers, seen = [], []
+
+    def insert(pad, info):
+        buffers.append(None)
+        if len(buffers) == 5:
+            note = Gst.Structure.new_empty("note")
+            pad.send_event(Gst.Event.new_custom(Gst.EventType.CUSTOM_DOWNSTREAM, note))
+        return Gst.PadProbeReturn.OK
+
+    def note(pad, info):
+        seen.append(Gst.EventType.get_name(info.get_event().type))
+        return Gst.PadProbeReturn.OK
+
+    pads("sink").add_probe(Gst.PadProbeType.BUFFER, insert)
+    pads("src").add_probe(Gst.PadProbeType.EVENT_DOWNSTREAM, note)
+    count = len(times_until_the_end(pipeline))
+    return pipeline, [count, [name for name in seen if name != "tag"]]
 
 
 if __name__ == "__main__":

@@ -197,6 +197,21 @@ def test_it_follows_a_flushing_seek_and_a_restart(shell, clean, tmp_path):
     assert application(shell, "restart", clean) == list(range(0, 960, 40))
 
 
+def test_events_pass_in_a_legal_order(shell, tmp_path):
+    (path := tmp_path / "in.h264").write_bytes(mux(encode("h264"), "h264", "h264"))
+    opening = ["stream-start", "caps", "segment"]
+    expected = [*opening, "custom-downstream", *opening, "eos"]
+    assert application(shell, "events", path) == [48, expected]
+
+
+def test_an_unlinked_output_is_an_error_after_upstream_has_ended(shell, clean):
+    command = f"gst-launch-1.0 filesrc location={clean} blocksize=9999999 ! fsedec"
+    done = subprocess.run(
+        shlex.split(command), env=shell, capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert "nothing is linked to its output" in done.stderr
+
+
 def test_a_loss_brings_a_key_frame_from_a_live_encoder(shell):
     seen = application(shell, "live_loss")
     assert seen["count"] == 60

@@ -18,7 +18,7 @@ from fse_codec.pushed import Pictures, PushedInput
 
 CAPS = Gst.Caps.from_string(
     "video/mpegts, systemstream=(boolean)true;"
-    "application/x-rtp;"
+    "application/x-rtp, media=(string)video;"
     "video/x-h264, stream-format=(string){avc,avc3,byte-stream}, alignment=(string)au;"
     "video/x-h265, stream-format=(string){hvc1,hev1,byte-stream}, alignment=(string)au"
 )
@@ -31,18 +31,25 @@ def valid(time: int) -> int | None:
     return None if time == Gst.CLOCK_TIME_NONE else time
 
 
+def arrival(buffer: Gst.Buffer) -> int | None:
+    """A live source stamps each buffer with the time at which it came."""
+    return valid(buffer.dts if valid(buffer.pts) is None else buffer.pts)
+
+
 class Input(ABC):
     keeps_segment = False
     """Whether its pictures' times are those of upstream's segment, or a clock of their own."""
 
     def __init__(self, caps: Gst.Structure | None, decoding: PushedInput) -> None:
         self._caps, self._decoding = caps, decoding
-        real_time = decoding.pace.real_time
-        self.mailbox: Mailbox[Any] = Mailbox(_LIVE_CAPACITY if real_time else _STORED_CAPACITY)
+        self.is_real_time = decoding.pace.real_time
+        self.mailbox: Mailbox[Any] = Mailbox(
+            _LIVE_CAPACITY if self.is_real_time else _STORED_CAPACITY
+        )
 
     def put(self, buffer: Gst.Buffer) -> None:
         if size := buffer.get_size():
-            self.mailbox.put(self._item(buffer, buffer.extract_dup(0, size)), size)
+            self.mailbox.put(self._item(buffer, buffer.extract_dup(0, size)), size, arrival(buffer))
 
     @abstractmethod
     def pictures(self) -> Pictures: ...
@@ -69,9 +76,9 @@ class Rtp(Input):
         return self._decoding.rtp(PayloadFormat(encoding.upper(), rate, fields), self.mailbox)
 
     def _item(self, buffer: Gst.Buffer, data: bytes) -> Datagram:
-        if self._decoding.pace.real_time:
+        if self.is_real_time:
             return Datagram(0, data, time.monotonic())
-        return Datagram(0, data, (valid(buffer.pts) or valid(buffer.dts) or 0) / Gst.SECOND)
+        return Datagram(0, data, (arrival(buffer) or 0) / Gst.SECOND)
 
 
 class Parsed(Input):

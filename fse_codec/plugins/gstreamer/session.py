@@ -15,6 +15,8 @@ from fse_codec.plugins.gstreamer.inputs import Input
 from fse_codec.plugins.gstreamer.raw_video import RawVideo
 from fse_codec.plugins.gstreamer.times import Times
 
+# A pad may be linked later, so upstream decides whether an unlinked one ends the stream.
+_GOES_ON = (Gst.FlowReturn.OK, Gst.FlowReturn.NOT_LINKED)
 _BETWEEN_REQUESTS = Gst.SECOND  # A key frame needs time to arrive, and its request may be lost.
 
 
@@ -30,62 +32,74 @@ class Session:
     """It decodes on a thread of its own, so that a network source is never kept waiting."""
 
     def __init__(
-        self, element: Gst.Element, input: Input, segment: Gst.Segment, start: int
+        self, element: Gst.Element, input: Input, opening: Gst.Event, times: Times
     ) -> None:
-        self.input, self.segment = input, segment
-        self.flow = Gst.FlowReturn.OK
+        """`opening` is the segment event that goes before the first picture."""
+        self.input, self.segment = input, opening.parse_segment().copy()
+        self._opening, self._flow, self._is_aborted = opening, Gst.FlowReturn.OK, False
         self.events: deque[Gst.Event] = deque()
         """Upstream's, which have to follow our caps and our segment."""
         self._element = element
         self._sink, self._source = map(element.get_static_pad, ("sink", "src"))
-        self._video, self._times = RawVideo(), Times(start, input.keeps_segment)
+        self._video, self._times = RawVideo(), times
         self._has_begun, self._requested = False, -_BETWEEN_REQUESTS
         self._thread = Thread(target=self._run, name="fsedec", daemon=True)
         self._thread.start()
+
+    @property
+    def flow(self) -> Gst.FlowReturn:
+        """What upstream is told about its buffers."""
+        return Gst.FlowReturn.FLUSHING if self._is_aborted else self._flow
 
     def finish(self) -> bool:
         """Wait until all that was put in has left. Returns whether there was any picture."""
         self.input.mailbox.end()
         self._thread.join()
+        if self._has_begun and self.flow in _GOES_ON:
+            self._push_events()
         return self._has_begun
 
     def abort(self) -> None:
-        self.flow = Gst.FlowReturn.FLUSHING
+        self._is_aborted = True
         self.input.mailbox.end(discard=True)
 
     def _run(self) -> None:
         try:
             with closing(self.input.pictures()) as pictures:
                 for picture in pictures:
-                    if self.flow != Gst.FlowReturn.OK:
+                    if self.flow not in _GOES_ON:
                         break
                     self._push(picture)
         except Exception as error:
-            if self.flow == Gst.FlowReturn.OK:
+            if self.flow in _GOES_ON:
                 post_error(self._element, error)
-                self.flow = Gst.FlowReturn.ERROR
+                self._flow = Gst.FlowReturn.ERROR
         finally:
             self.input.mailbox.end(discard=True)
             self._video.close()
 
     def _push(self, picture: Picture) -> None:
         frame, stated = picture.frame, self._sink.get_current_caps()
-        time, duration = self._times.place(frame, _ratio(stated, "framerate"))
+        time, duration = self._times.place(
+            frame, _ratio(stated, "framerate"), self.input.mailbox.reached
+        )
         if caps := self._video.adapt(frame, self._times.rate, _ratio(stated, "pixel-aspect-ratio")):
             self._announce(caps)
         if not self._has_begun:
             self._has_begun = True
-            self._source.push_event(Gst.Event.new_segment(self.segment))
-        while self.events:
-            self._source.push_event(self.events.popleft())
+            self._source.push_event(self._opening)
+        self._push_events()
         if time + duration <= self.segment.start:
             return  # After a seek, it was needed only as a reference.
         buffer = self._video.buffer(frame)
         buffer.pts, buffer.duration = time, duration
         if picture.status is not Status.CLEAN:
             self._report(picture, time)
-        if (flow := self._source.push(buffer)) != Gst.FlowReturn.OK:
-            self.flow = flow
+        self._flow = self._source.push(buffer)
+
+    def _push_events(self) -> None:
+        while self.events:
+            self._source.push_event(self.events.popleft())
 
     def _announce(self, caps: Gst.Caps) -> None:
         if self._source.peer_query_caps(caps).is_empty():
