@@ -225,3 +225,14 @@ def test_outside_files_decode_to_their_end_and_are_flagged(path):
         found = [picture.status for picture in video]
     assert len(found) >= len(plain_read(path))
     assert (set(found) == {"clean"} and not video.skipped) == (path.name in HARMLESS)
+
+
+@pytest.mark.parametrize("cabac", [0, 1])
+def test_stale_coefficients_outlast_a_picture_without_residual(cabac):
+    params = f"slices=3:open-gop=1:cabac={cabac}:weightp=2:ref=4"
+    data = mux(encode("h264", params, count=60, b=2, gop=14), "h264")
+    clean = plain_read(data)
+    for lost in range(120, 150):  # The transport packets before an open key frame.
+        pictures = read(drop_chunks(data, 188, {lost}), conceal=False)
+        assert_honest(pictures, clean)
+        assert statuses(pictures).endswith("." * 18)

@@ -25,6 +25,9 @@ from fse_codec.ffmpeg.buffers import Buffer
 from fse_codec.ffmpeg.library import reorder_depth, set_reorder_depth
 from fse_codec.ffmpeg.tap import Allocator, NonConcealingAllocator, Result, Tap
 from fse_codec.ffmpeg.threaded_tap import ThreadedTap
+from fse_codec.picture import Cause
+
+_PURGING_BYTES = 4000  # Of predicted pictures: some hundred macroblocks with a residual.
 
 
 class H264(NalCodec):
@@ -58,8 +61,9 @@ class H264(NalCodec):
 
 
 class H264Backend(Backend):
-    """After an error in a CAVLC slice, FFmpeg keeps stale coefficients, and adds them to whatever
-    it decodes next. So that picture is not clean, and the next IDR picture gets a new decoder."""
+    """After an error in a CAVLC slice, FFmpeg keeps stale coefficients, and adds each to the next
+    residual at its place in a macroblock. So the following pictures are not clean until they have
+    had residuals enough, and the next IDR picture gets a new decoder."""
 
     always_gives_a_frame = True
 
@@ -67,15 +71,19 @@ class H264Backend(Backend):
         super().__init__(codec)
         self._side = SideDecoder(codec.side_tap, codec.packet)
         self._look_ahead = LookAhead(self._side) if settings and settings.looks_ahead else None
-        self._stale: Missing | None = None
+        self._stale_cause: Cause | None = None
+        self._bytes_to_purge = 0
 
     def is_spoiled(self) -> bool:
-        return self._stale is not None
+        return self._stale_cause is not None
 
     def hidden_references(self, picture: CodedPicture) -> tuple[Missing, ...]:
-        if self._stale and self._stale.before == picture.serial:
-            return (self._stale,)
-        return ()
+        if not self._stale_cause or self._bytes_to_purge <= 0:
+            return ()
+        if not picture.lost:
+            size = sum(len(part.data) for part in picture.parts)
+            self._bytes_to_purge -= _PURGING_BYTES if picture.kind == "I" else size
+        return (Missing(picture.serial, self._stale_cause),)
 
     def decode(self, attempt: Attempt, part: Part, preamble: bytes) -> None:
         context = self.tap.context
@@ -96,7 +104,8 @@ class H264Backend(Backend):
     ) -> None:
         had_error = found.findings.suspects or any(piece.cut for piece in part.slices)
         if had_error and attempt.picture.coding.uses_cavlc:
-            self._stale = Missing(attempt.picture.serial + 1, attempt.picture.reception.causes[0])
+            self._stale_cause = attempt.picture.reception.causes[0]
+            self._bytes_to_purge = _PURGING_BYTES
 
     def finish(self, attempt: Attempt, damaged: bool, altered: bool) -> None:
         if attempt.buffer is None:
