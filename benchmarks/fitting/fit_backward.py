@@ -106,7 +106,7 @@ def main() -> None:
         print(f"{policy.__name__} gained {np.mean(gains):.2f} dB")
         evidence, products = zip(*examples, strict=True)
         values = np.concatenate([part.values for part in evidence])
-        layers = fit(values, np.concatenate(products), (COUNT, COUNT), epochs=20, decay=0.2)
+        layers = fit(values, np.concatenate(products), (COUNT, COUNT), epochs=12, decay=0.3)
         save("backward", evidence[0].names, layers)
 
 

@@ -12,6 +12,7 @@ from fse_codec.concealment.scene import Floats
 from fse_codec.concealment.settings import CELL
 
 _LONGEST_DETOUR = 7  # Pixels.
+_UNSTEADY = 0.4  # Share of a motion that is in doubt even if it is the same before and after.
 
 
 class Ways:
@@ -31,7 +32,8 @@ class Ways:
             self._onward = follow(stack(later.onward), way)[..., :2]
         self._steady = self._likeliest(node, earlier, later)
         jerk = np.linalg.norm(self._before - self._onward, axis=2) * self._ahead
-        self._jerk = smooth(stack(jerk), 1)[..., :1]
+        speed = np.linalg.norm(self._steady, axis=2) * self._ahead
+        self._jerk = smooth(stack(jerk + _UNSTEADY * speed), 2)[..., :1]
 
         self.carried = follow(later.memory, way)
         """The later picture's memory, on this one's cells."""
