@@ -80,9 +80,7 @@ def without_usability_information(picture, monkeypatch):
         if unit[0] & 31 != 7:
             return unit
         seen = []
-        monkeypatch.setattr(
-            parameter_sets, "_has_bitstream_restriction", lambda r: seen.append(r.position)
-        )
+        monkeypatch.setattr(parameter_sets, "_read_stated_delay", lambda r: seen.append(r.position))
         parameter_sets.read_sps(unit)
         monkeypatch.undo()
         writer = BitWriter()
