@@ -1,6 +1,7 @@
 """The seams between copied and replaced pictures."""
 
 import random
+import re
 import struct
 from fractions import Fraction
 from itertools import pairwise
@@ -216,3 +217,12 @@ def test_decoding_times_rise_where_the_reordering_deepens():
     assert all(earlier < later for earlier, later in pairwise(decoding))
     shown = [time for segment in segments for time in segment]
     assert all(dts <= pts for dts, pts in zip(decoding, shown, strict=True))
+
+
+def test_a_cut_below_the_visible_picture_is_not_copied(tmp_path):
+    options = {"size": (192, 112), "options": (("flags", "+ildct+ilme"),)}
+    data = mux(encode("mpeg2video", **options), "mpeg2video")
+    last_row = [found.start() for found in re.finditer(b"\0\0\1\x08", data)][12]
+    (source := tmp_path / "in.ts").write_bytes(drop_chunks(data, 188, {last_row // 188 + 2}))
+    report, _ = checked_repair(source, tmp_path / "out.ts")
+    assert 12 in replaced(report)

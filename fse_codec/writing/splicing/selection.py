@@ -8,7 +8,7 @@ from itertools import dropwhile, pairwise
 
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.decoding.group import Group
-from fse_codec.picture import Status
+from fse_codec.picture import Picture, Status
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def select(group: Group, *, with_leading: bool, hides_preroll: bool) -> Selectio
         if not packets:
             break
         if index is not None:
-            if index < first or group.pictures[index].status is not Status.CLEAN:
+            if index < first or not _is_intact(picture, group.pictures[index]):
                 break
             count, end = count + 1, max(end, index + 1)
         elif not _stays_hidden(picture, hides_preroll):
@@ -62,6 +62,16 @@ def select(group: Group, *, with_leading: bool, hides_preroll: bool) -> Selectio
         if count == end - first and (count or is_all):
             best = Selection(copies[:], range(first, end), is_all)
     return best
+
+
+def _is_intact(coded: CodedPicture, picture: Picture) -> bool:
+    """Interlaced MPEG-2 may code a row below the picture. A cut there spoils no pixel, but
+    players complain of it."""
+    scan, slices = coded.coding.scan, coded.parts[-1].slices
+    if scan and slices and slices[-1].cut:
+        top = slices[-1].start // scan.addresses.shape[1] * scan.height
+        return picture.status is Status.CLEAN and top < picture.frame.height
+    return picture.status is Status.CLEAN
 
 
 def _stays_hidden(picture: CodedPicture, hides_preroll: bool) -> bool:
