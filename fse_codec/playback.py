@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterator
+from threading import Event, RLock
 
 import av
 
@@ -33,6 +34,7 @@ class Playback:
         self._items: Iterator[Picture | av.Packet] | None = None
         self._found: Picture | None = None  # By a seek. It is the next to be handed out.
         self._reads_all_streams = False
+        self._closing, self._reading = Event(), RLock()
 
     def items(self, all_streams: bool) -> Iterator[Picture | av.Packet]:
         if self._items is None:
@@ -71,18 +73,23 @@ class Playback:
         self._skip_to(seconds)
 
     def close(self) -> None:
-        self.decoding.close()
-        self.source.close()
-        self.origin.close()
-        self._items, self._found = iter(()), None
+        """Another thread may be waiting for a picture. Nothing is freed until it has left."""
+        self._closing.set()
+        self.source.stop_on(self._closing)
+        with self._reading:
+            self.decoding.close()
+            self.source.close()
+            self.origin.close()
+            self._items, self._found = iter(()), None
 
     def _next(self) -> Picture | av.Packet | None:
         found, self._found = self._found, None
-        if found or self.source.closed or self._items is None:
-            return found
-        if isinstance(item := next(self._items, None), Picture):
-            self.playhead.advance(item)
-        return item
+        with self._reading:
+            if found or self._closing.is_set() or self.source.closed or self._items is None:
+                return found
+            if isinstance(item := next(self._items, None), Picture):
+                self.playhead.advance(item)
+            return item
 
     def _decode_from(self, source: Source) -> None:
         self.source = source
@@ -134,7 +141,8 @@ def _interleave(
             else:
                 others.append((read, packet))
                 yield None
-        yield from pipeline.flush()
+        if not source.closed:  # As by a signal handler, while we waited for a packet.
+            yield from pipeline.flush()
 
     for picture in pictures():
         if picture:
