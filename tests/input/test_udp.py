@@ -4,7 +4,7 @@ import socket
 import time
 from contextlib import ExitStack, contextmanager
 from itertools import islice, pairwise
-from threading import Event, Thread
+from threading import Event, Thread, Timer
 
 import av
 import pytest
@@ -14,6 +14,7 @@ from senders import LOOPBACK, description, free_port, transport_datagrams, udp_s
 
 import fse_codec
 from fse_codec.input.live import backlog
+from fse_codec.input.rtp.succession import Succession
 
 AAC = "mode=AAC-hbr;sizelength=13;indexlength=3;indexdeltalength=3;config=1188"
 LOCAL = {"options": {"localaddr": LOOPBACK}, "conceal": False}
@@ -101,6 +102,54 @@ def test_reconnecting_after_silence_keeps_time_rising(rtp, scheme):
             assert video.source.health.reconnections >= 2
     assert [samples(p.frame) for p in pictures[:48]] == 2 * stream.pictures
     assert all(a.frame.time < b.frame.time for a, b in pairwise(pictures))
+
+
+@pytest.mark.parametrize("successor", ["H265", "JPEG"])
+def test_a_sender_that_comes_back_at_once_with_another_codec(rtp, successor):
+    port, first, second = free_port(), rtp("H264"), rtp(successor)
+    url = f"rtp://{LOOPBACK}:{port}"
+    with udp_sender(datagrams(first), port):
+        video = fse_codec.open(url, reconnect=True, timeout=30, **LOCAL)
+        wait_until(lambda: video.source.health.packets.received == len(first.packets))
+    with video, socket.socket(type=socket.SOCK_DGRAM) as sender:
+        rest = len(second.packets)  # To be sent once the port is open again.
+        for datagram in datagrams(second, rounds=100, ssrc=9):
+            sender.sendto(datagram, (LOOPBACK, port))
+            time.sleep(0.001)
+            if not (rest := rest - video.source.health.reconnections):
+                break
+        assert not rest
+        clean = (samples(p.frame) for p in video if p.status == "clean")
+        assert list(islice(clean, 24)) == first.pictures
+        assert set(islice(clean, 8)) <= set(second.pictures)
+
+
+def test_only_another_codec_in_place_of_ours_is_a_successor(rtp):
+    def successors(*senders):
+        watch = Succession(96, "H264")
+        sent = [
+            packet._replace(ssrc=ssrc, arrival=packet.arrival + start)
+            for ssrc, (encoding, start) in enumerate(senders)
+            for packet in rtp(encoding).packets
+        ]
+        return set(map(watch.see, sorted(sent, key=lambda packet: packet.arrival))) - {None}
+
+    assert successors(("H264", 0), ("H264", 2), ("H264", 4)) == set()
+    assert successors(("H264", 0), ("VP8", 0.1)) == set()
+    assert successors(("H264", 0), ("H264", 2), ("VP8", 4)) == {"VP8"}
+
+
+def test_another_thread_can_close_a_video_that_waits_for_its_camera(rtp):
+    port, stream = free_port(), rtp("H264")
+    with udp_sender(datagrams(stream), port):
+        video = fse_codec.open(f"rtp://{LOOPBACK}:{port}", reconnect=True, timeout=None, **LOCAL)
+        pictures = iter(video)
+        assert len(list(islice(pictures, 20))) == 20
+    (closer := Timer(0.3, video.close)).start()
+    assert len(list(pictures)) <= 4
+    closer.join()
+    with socket.socket(type=socket.SOCK_DGRAM) as successor:
+        successor.bind((LOOPBACK, port))
 
 
 @contextmanager

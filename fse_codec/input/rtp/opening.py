@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain
@@ -15,16 +16,18 @@ from fse_codec.input.rtp.link import NO_STREAM, Datagram, Link
 from fse_codec.input.rtp.packet import RtpPacket, distance, read_rtp
 from fse_codec.input.rtp.payloads.base import Depacketiser
 from fse_codec.input.rtp.receiver import VideoReceiver, own_depacketiser
-from fse_codec.input.rtp.recognition import recognise
+from fse_codec.input.rtp.recognition import SAMPLE, recognise
 from fse_codec.input.rtp.sdp import PayloadFormat
 from fse_codec.input.rtp.sequencing import Patience
+from fse_codec.input.rtp.succession import Succession
 
 _MOST_HELD = 50_000  # Datagrams.
 _LONGEST_SEARCH = 10.0  # Seconds for a key frame to show an unnamed format.
 _LONGEST_WAIT = 5.0  # Seconds for a key frame to show the size, as in FFmpeg.
 _PICTURES, _SECONDS = 8, 0.5  # Either is enough, from the key frame on, to tell the rate.
-_SAMPLE = 8  # Packets between two attempts to recognise it.
 _UNKNOWN = "X-UNKNOWN"
+
+logger = logging.getLogger(__name__)
 
 
 def any_depacketiser(format: PayloadFormat) -> Depacketiser:
@@ -44,8 +47,16 @@ class Opening:
         self.payload_type, self.format = self._identify()
 
     def datagrams(self) -> Iterator[Datagram]:
-        held = self.held
-        return chain((held.popleft() for _ in range(len(held))), self._unread)
+        """They end where the video changes its format, so that it can be opened anew."""
+        held, link = self.held, self._link
+        succession = Succession(self.payload_type, self.format.encoding)
+        for datagram in chain((held.popleft() for _ in range(len(held))), self._unread):
+            is_watched = link.transport.real_time and datagram.stream == link.video
+            packet = read_rtp(datagram.data, datagram.arrival) if is_watched else None
+            if packet and (encoding := succession.see(packet)):
+                logger.info("%s has ended: another sender goes on with %s", link.name, encoding)
+                return
+            yield datagram
 
     def formats(self) -> list[tuple[int, PayloadFormat]]:
         """Of each stream. Where several are offered, the one that is used most."""
@@ -87,8 +98,8 @@ class Opening:
             if number in offered:
                 return number, offered[number]
             unnamed.setdefault(number, []).append(packet)
-            if len(unnamed[number]) % _SAMPLE == 0:
-                format = recognise(unnamed[number][-2 * _SAMPLE :])
+            if len(unnamed[number]) % SAMPLE == 0:
+                format = recognise(unnamed[number][-2 * SAMPLE :])
                 if format and format.kind == "video":
                     return number, format
             start = packet.arrival if start is None else start

@@ -13,6 +13,9 @@ from fse_codec.input.rtp.payloads.base import PayloadError
 from fse_codec.input.rtp.payloads.jpeg import read_jpeg
 from fse_codec.input.rtp.sdp import STATIC_FORMATS, TRANSPORT_STREAM, PayloadFormat
 
+SAMPLE = 8
+"""Packets of a live stream between two attempts to recognise it."""
+
 _VALID_SHARE = 0.9  # Encrypted and foreign payloads fit a header's rules far less often.
 _H264_PROFILES = {44, 66, 77, 88, 100, 110, 118, 122, 128, 244}
 _MPEG4_SEQUENCE, _MPEG4_PICTURE = b"\0\0\1\xb0", b"\0\0\1\xb6"

@@ -11,9 +11,11 @@ from fse_codec.input.rtp.packet import RtpPacket, distance
 LONGEST_STEP = 10.0
 """Seconds by which timestamps may go back, or outrun the arrivals, and still be the same clock."""
 
+HANDOVER = 0.5
+"""Seconds for which a sender must be silent before another one takes its place."""
+
 _MAX_DROPOUT = 3000  # A longer run of lost packets has to be borne out by the clock (A.1).
 _REMEMBERED = 4096  # Packets for which a repeat or a late arrival is recognised.
-_HANDOVER = 0.5  # Seconds for which a sender must be silent before another one takes its place.
 _GIVEN_UP = None
 
 
@@ -65,7 +67,7 @@ class Sequencer:
         """Give up on the packets that are overdue."""
         ready = self._release(now)
         if self._newest and len(self._strangers) > 1:
-            is_silent = now - self._newest.arrival >= _HANDOVER
+            is_silent = now - self._newest.arrival >= HANDOVER
             if is_silent or len(self._strangers) > _REMEMBERED:
                 ready += self._hand_over() + self._release(now)
         return ready
@@ -120,7 +122,7 @@ class Sequencer:
         elapsed = packet.arrival - newest.arrival
         if abs(ahead) < _MAX_DROPOUT:
             return -LONGEST_STEP < step < elapsed + LONGEST_STEP
-        return ahead > 0 and elapsed > _HANDOVER and abs(step - elapsed) < _HANDOVER
+        return ahead > 0 and elapsed > HANDOVER and abs(step - elapsed) < HANDOVER
 
     def _note_stranger(self, packet: RtpPacket) -> None:
         if self._strangers:
