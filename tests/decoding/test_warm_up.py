@@ -12,6 +12,7 @@ from streams import drop_slice, encode, statuses
 from fse_codec import pipeline
 from fse_codec.bitstream.packet import ReceivedPacket, Stamp, Transport
 from fse_codec.concealment.settings import PRESETS
+from fse_codec.decoding.warm_up import WarmUp, stop_warm_up, warm_up
 from fse_codec.extrapolation.jit import NotCachedError, refusing_to_compile
 
 NOTHING_LEFT_TO_LOAD = """
@@ -64,3 +65,13 @@ def test_only_a_network_conceals_simply_while_the_kernels_load(monkeypatch):
     state.done.set()
     assert np.array_equal(damaged_picture(network), full)
     assert np.array_equal(damaged_picture(network, hurried=True), simple)
+
+
+def test_a_stopped_warm_up_has_ended_and_can_start_again(monkeypatch):
+    monkeypatch.setattr(WarmUp, "_run", lambda self: self._cancelled.wait() and self.done.set())
+    warm_up.cache_clear()
+    first = warm_up()
+    stop_warm_up()
+    assert first.done.is_set()
+    assert warm_up() is not first
+    stop_warm_up()
