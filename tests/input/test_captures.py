@@ -385,3 +385,11 @@ def test_a_call_whose_video_starts_late_keeps_its_first_words(rtp, tmp_path):
     succeed("repair", path, "-o", output := tmp_path / "a.mov")
     assert frames(output)[0].time == pytest.approx(12)
     assert sum(frame.samples for frame in frames(output, audio=0)) == 130 * 800
+
+
+def test_vp9_that_is_joined_before_a_superframe_starts_at_its_key_frame(tmp_path):
+    options = {"g": "16", "b": "400k", "deadline": "realtime", "cpu-used": "8"}
+    clip = make_clip(tmp_path / "a.mkv", "libvpx-vp9", stamps=range(32), options=options)
+    assert any(data[-1] >> 5 == 6 for _, data in packets(clip)[1:15]), "it has no superframe"
+    path = write_capture(tmp_path / "a.pcap", on_udp(p for p in packetise(clip) if p.arrival))
+    assert exact(path) == [samples(frame) for frame in frames(clip)[16:]]

@@ -12,12 +12,24 @@ from fse_codec.bitstream.reader import Reader
 from fse_codec.bitstream.vp9 import Vp9Reader
 from fse_codec.bitstream.zeros import zero_runs
 from fse_codec.decoding.codecs.base import Codec
-from fse_codec.decoding.plain_decoder import PlainDecoder, altered, same_frames
+from fse_codec.decoding.plain_decoder import Output, PlainDecoder, altered, same_frames
 
 _READ_AHEAD = 12  # Bytes after a tile's last symbol that its arithmetic decoder may still look at.
 
 
 class Vp9Decoder(PlainDecoder):
+    _has_failed = False
+
+    def decode(self, picture: CodedPicture) -> list[Output]:
+        """After an error inside a superframe, FFmpeg keeps the rest of it. PyAV does not collect
+        that, so the decoder may refuse all further packets until it is flushed."""
+        if self._has_failed and picture.kind == "I":
+            self._context.flush_buffers()
+            self._has_failed = False
+        outputs = super().decode(picture)
+        self._has_failed |= any(output.frame is None for output in outputs)
+        return outputs
+
     def starts_afresh(self, picture: CodedPicture, frame: av.VideoFrame) -> bool:
         return picture.kind == "I"  # FFmpeg also flags a key frame that is shown once more.
 
