@@ -23,7 +23,6 @@ from fse_codec.concealment.backward.estimates import (
     KEEP,
     LANE,
     REPLACES,
-    render,
 )
 from fse_codec.concealment.backward.run import steps
 from fse_codec.concealment.backward.step import Step
@@ -61,10 +60,10 @@ def measure(step: Step, truth: np.ndarray, rng: np.random.Generator) -> Example:
     near[rows, columns] = True
     near = dilate(near, 1)
     for lane in range(COUNT):
-        weights = np.zeros((1, *node.shape, LANES), np.float32)
+        weights = np.zeros((*node.shape, LANES), np.float32)
         weights[..., lane] = near * (step.ways.unsure[..., 0] if REPLACES[lane] else 1)
         weights[..., KEEP] = 1 - weights[..., lane] * (lane != KEEP)
-        error = own_error + render(step.luma, step.ways.down, step.ways.right, weights)[0]
+        error = own_error + step.render(0, [weights])[0]
         coarse = in_cells(step.coarse_part(error))
         errors.append((in_cells(error) - coarse, coarse))
     errors = np.array(errors).transpose(2, 1, 0, 3).reshape(len(rows), 2 * COUNT, CELL**2)

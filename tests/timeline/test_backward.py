@@ -17,9 +17,14 @@ from streams import (
     psnr,
     read,
     same,
+    scene,
     statuses,
 )
 
+from fse_codec.concealment.backward import node
+from fse_codec.concealment.backward.link import Link
+from fse_codec.concealment.backward.run import mend
+from fse_codec.concealment.scene import Planes
 from fse_codec.concealment.settings import PRESETS
 from fse_codec.ffmpeg.frames import plane_samples
 from fse_codec.input.routing import open_source
@@ -110,9 +115,9 @@ def test_a_flash_does_not_leak_backwards():
 def test_a_long_group_is_held_only_in_part_and_its_correction_fades_in(monkeypatch):
     stream = encode("h264", "slices=4", count=50, gop=48, source="still")
     monkeypatch.setattr(backward, "MOST_PICTURES", 24)
-    lengths, mend = [], backward._mend
+    lengths, real = [], backward._mend
     monkeypatch.setattr(
-        backward, "_mend", lambda run, *a: (lengths.append(len(run)), mend(run, *a))
+        backward, "_mend", lambda run, *a: (lengths.append(len(run)), real(run, *a))
     )
     clean, forwards, mended = three_ways(stream, without_start_of_key_frame(stream, "h264"))
     assert_honest(mended, clean)
@@ -127,3 +132,26 @@ def test_live_input_does_not_wait():
     damaged = without_start_of_key_frame(stream, "h264")
     live = decode(damaged, "h264", preset="best")
     assert all(map(same, frames_of(live), frames_of(read_forwards(mux(damaged, "h264")))))
+
+
+@pytest.mark.parametrize(
+    ("size", "subsampling"),
+    [((33, 35), (2, 2)), ((50, 70), (1, 4)), ((41, 32), (1, 1)), ((100, 150), (2, 2))],
+)
+def test_any_size_is_mended_also_with_a_coarser_analysis(size, subsampling, monkeypatch):
+    monkeypatch.setattr(node, "_ANALYSIS_PIXELS", 4000)
+    luma = scene("still", 0, size[::-1])[..., 1]
+    right = luma, luma[:: subsampling[0], :: subsampling[1]]
+    cells = np.ones([-(-side // 8) for side in size], bool)
+
+    def link(time, damaged):
+        planes = tuple(plane ^ np.uint8(15 * damaged) for plane in right)
+        spread = cells & damaged
+        return Link(Planes(planes, 8, time), time, spread, np.float32(spread), spread & (time == 1))
+
+    links = [link(time, damaged=time in (1, 2)) for time in range(5)]
+    mend(links[:-1], links[-1])
+    for result, wrong, plane in zip(
+        links[2].planes.samples, link(2, True).planes.samples, right, strict=True
+    ):
+        assert np.std(result - plane.astype(float)) < np.std(wrong - plane.astype(float))

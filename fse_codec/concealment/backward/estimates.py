@@ -65,21 +65,34 @@ Images = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
 def source_images(node: Node, earlier: Node, later: Node, index: int) -> Images:
-    """One plane of each `Source`."""
+    """One plane of each `Source`. `render` reads no correction of a neighbour that has none."""
     own = node.decoded[index]
-    nothing = np.zeros(own.shape, np.float32)
-    pictures, corrections = [], []
-    for other in (later, earlier):
-        decoded = other.decoded[index]
-        corrections.append(other.corrections[index] * OVERSHOOT if other.corrections else nothing)
-        pictures.append(decoded + other.corrections[index] if other.corrections else decoded)
-    return own, pictures[0], pictures[1], corrections[0], corrections[1]
+    one, other = (each.corrections[index] if each.corrections else own for each in (later, earlier))
+    return own, later.mended[index], earlier.mended[index], one, other
+
+
+def small_images(node: Node, earlier: Node, later: Node) -> Images:
+    """The luma of each `Source` at the size of the analysis, with the overshoot."""
+    pictures = [each.mended_view.levels[0] for each in (later, earlier)]
+    one, other = (
+        (picture - each.view.levels[0]) * OVERSHOOT
+        for picture, each in zip(pictures, (later, earlier), strict=True)
+    )
+    return node.view.levels[0], pictures[0], pictures[1], one, other
+
+
+def lane_gains(earlier: Node, later: Node) -> Floats:
+    """What the lanes' weights are multiplied by for `render`."""
+    gains = np.ones(LANES, np.float32)
+    gains[LATER_CORRECTION] = OVERSHOOT * bool(later.corrections)
+    gains[LANE["earlier_correction"]] = OVERSHOOT * bool(earlier.corrections)
+    return gains
 
 
 def render(images: Images, down: Floats, right: Floats, weights: Floats) -> Floats:
     """The padded corrections for one or more sets of weights, shaped (sets, rows, columns, 16)."""
     out = np.zeros((len(weights), *images[0].shape), np.float32)
-    _render(images, SOURCES, down, right, weights, WINDOW, scratch(len(weights) + 1), out)
+    _render(images, SOURCES, down, right, weights, WINDOW, scratch(1)[0], out)
     return out
 
 
@@ -91,44 +104,39 @@ def _render(
     right: Floats,
     weights: Floats,
     window: Floats,
-    patches: Floats,
+    patch: Floats,
     out: Floats,
 ) -> None:
     sets, rows, columns = weights.shape[:3]
     # One more cell on each side makes the windows add up to 1 at the picture's edges too.
     for place_y in range(-1, rows + 1):
-        for place_x in range(-1, columns + 1):
-            row, column = min(max(place_y, 0), rows - 1), min(max(place_x, 0), columns - 1)
-            if weights[0, row, column, KEEP] == 1 and weights[sets - 1, row, column, KEEP] == 1:
-                continue
-            top, left = CORNER + CELL * place_y, CORNER + CELL * place_x
-            for number in range(sets):
-                replaced = 0.0
-                for lane in range(1, COUNT):
-                    if sources[lane] < FIRST_CORRECTION:
-                        replaced += weights[number, row, column, lane]
-                for line in range(SIDE):
-                    own = load(images[0], (top + line, left))
-                    store(patches, (number, line, 0), own * splat(-replaced))
-            for lane in range(1, COUNT):
-                if weights[0, row, column, lane] + weights[sets - 1, row, column, lane] == 0:
+        for lane in range(1, COUNT):
+            image, decoded = images[sources[lane]], images[0]
+            replaces = sources[lane] < FIRST_CORRECTION
+            for place_x in range(-1, columns + 1):
+                row, column = min(max(place_y, 0), rows - 1), min(max(place_x, 0), columns - 1)
+                share = 0.0
+                for number in range(sets):
+                    share += weights[number, row, column, lane]
+                if share == 0:
                     continue
+                top, left = CORNER + CELL * place_y, CORNER + CELL * place_x
                 y, x = top + down[row, column, lane], left + right[row, column, lane]
-                _fetch_cubic(images[sources[lane]], y, x, patches, sets)
+                _fetch_cubic(image, y, x, patch)
+                for line in range(SIDE):
+                    values = load(patch, (line, 0))
+                    if replaces:
+                        values = values - load(decoded, (top + line, left))
+                    store(patch, (line, 0), values * load(window, (line, 0)))
                 for number in range(sets):
                     weight = splat(weights[number, row, column, lane])
                     for line in range(SIDE):
-                        added = load(patches, (sets, line, 0)) * weight
-                        store(patches, (number, line, 0), load(patches, (number, line, 0)) + added)
-            for number in range(sets):
-                for line in range(SIDE):
-                    added = load(patches, (number, line, 0)) * load(window, (line, 0))
-                    at = number, top + line, left
-                    store(out, at, load(out, at) + added)
+                        at = number, top + line, left
+                        store(out, at, load(out, at) + load(patch, (line, 0)) * weight)
 
 
 @compiled
-def _fetch_cubic(image: Floats, y: float, x: float, patches: Floats, slot: int) -> None:
+def _fetch_cubic(image: Floats, y: float, x: float, patch: Floats) -> None:
     y = min(max(y, 1.0), image.shape[0] - SIDE - 3.0)
     x = min(max(x, 1.0), image.shape[1] - SIDE - 3.0)
     across, along, top, left = taps(x - int(x)), taps(y - int(y)), int(y) - 1, int(x) - 1
@@ -140,5 +148,5 @@ def _fetch_cubic(image: Floats, y: float, x: float, patches: Floats, slot: int) 
         if line >= 3:
             value = older * splat(along[0]) + old * splat(along[1])
             value = value + last * splat(along[2]) + new * splat(along[3])
-            store(patches, (slot, line - 3, 0), value)
+            store(patch, (line - 3, 0), value)
         older, old, last = old, last, new

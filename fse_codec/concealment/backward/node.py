@@ -32,6 +32,7 @@ class Node:
         self.cells = self.coarse(link.spread) > 0
         self.trace, self.holes = self.coarse(link.trace), self.coarse(link.holes)
         self.decoded = [self._image(index) for index in range(len(link.planes.samples))]
+        self.mended = self.decoded
         self.corrections: list[Floats] | None = None
         """Per plane, what has to be added to `decoded`, as far as the later pictures tell."""
         self.memory = np.zeros((*self.shape, LANES), np.float32)
@@ -59,11 +60,16 @@ class Node:
     def view(self) -> View:
         return View(pyramid(self.small(self.decoded[0])), self.time)
 
+    def pass_on(self, corrections: list[Floats]) -> None:
+        self.corrections = corrections
+        self.mended = [plane + part for plane, part in zip(self.decoded, corrections, strict=True)]
+        vars(self).pop("mended_view", None)
+
     @cached_property
     def mended_view(self) -> View:
         if self.corrections is None:
             return self.view
-        return View(pyramid(self.small(self.decoded[0] + self.corrections[0])), self.time)
+        return View(pyramid(self.small(self.mended[0])), self.time)
 
     def velocity(self, other: Node) -> Floats:
         """Between the pictures as they were decoded, so it is the way that errors have taken."""

@@ -76,9 +76,8 @@ def _write(node: Node, corrections: list[Floats], strength: float) -> None:
         tall, wide = planes.subsampling(index)
         height, width = plane.shape
         inside = np.s_[PAD : PAD + height, PAD : PAD + width]
-        values = corrections[index][inside] * np.float32(strength)
-        values += node.decoded[index][inside]
-        values *= np.float32(2.0 ** (planes.depth - 8))
+        values = corrections[index][inside] * np.float32(strength * 2.0 ** (planes.depth - 8))
+        values += plane
         values += np.float32(0.5)
         np.clip(values, 0, (1 << planes.depth) - 1, out=values)
         allowed = enlarge(node.link.spread, CELL // tall, CELL // wide)[:height, :width]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
 from fse_codec.concealment.backward import memory
@@ -15,8 +13,9 @@ from fse_codec.concealment.backward.estimates import (
     OVERSHOOT,
     REALIGNED,
     REPLACES,
-    Images,
+    lane_gains,
     render,
+    small_images,
     source_images,
 )
 from fse_codec.concealment.backward.evidence import NAMES, compare_estimates
@@ -48,8 +47,7 @@ class Step:
         self.node, self.earlier, self.later, self._is_between = node, earlier, later, is_between
         self.crosses_cut = is_cut(node.link.planes, later.link.planes)
         self.ways = ways = Ways(node, earlier, later)
-        self.luma = source_images(node, earlier, later, 0)
-        small = cast(Images, (node.view.levels[0], *map(node.small, self.luma[1:])))
+        small = small_images(node, earlier, later)
         self._measured = compare_estimates(small, dilate(node.cells, 2), ways.down, ways.right)
         holes, drift, age, self._change = (np.log1p(node.coarse(grid)) for grid in history)
         self._own = {
@@ -92,16 +90,18 @@ class Step:
         picture is simply predicted from the one before, nearly all of the correction travels on.
         """
         node = self.node
-        shown = node.corrections = self._corrections(weights)
+        versions = [weights]
         if not self._is_between and not self.later.link.is_clean:
             whole = np.zeros((2, 1, 1, LANES), np.float32)
             whole[:, 0, 0, LATER_CORRECTION] = np.divide(_PASSED_ON, OVERSHOOT)
             whole[..., KEEP] = 1 - whole[..., LATER_CORRECTION]
-            weights = weights + (whole - weights) * ((1 - self.ways.unsure) * node.cells[..., None])
-            node.corrections = self._corrections(weights)
-        self._remember(weights)
+            sure = (1 - self.ways.unsure) * node.cells[..., None]
+            versions.append(weights + (whole - weights) * sure)
+        planes = [self._corrections(index, versions) for index in range(len(node.decoded))]
+        node.pass_on([plane[-1] for plane in planes])
+        self._remember(versions[-1])
         node.onward = self.ways.seen
-        return shown
+        return [plane[0] for plane in planes]
 
     def coarse_part(self, image: Floats) -> Floats:
         return blur(image, (self.node.shrink, 2 * self.node.shrink))
@@ -149,22 +149,24 @@ class Step:
         at_rim = spread(stack(*self._measured[:2, ..., LATER_SEEN], rim), rim)[..., :3]
         return stack(self._change, np.zeros((*node.shape, 2)) if unrest is None else unrest, at_rim)
 
-    def _corrections(self, weights: Floats) -> list[Floats]:
-        return [self._correction(index, weights) for index in range(len(self.node.decoded))]
-
-    def _correction(self, index: int, weights: Floats) -> Floats:
+    def render(self, index: int, weights: list[Floats]) -> Floats:
+        """One plane's plain correction for each grid of weights."""
         node = self.node
         tall, wide = node.link.planes.subsampling(index)
         down = node.on_plane(self.ways.down, index) * np.float32(node.shrink / tall)
         right = node.on_plane(self.ways.right, index) * np.float32(node.shrink / wide)
+        gains = lane_gains(self.earlier, self.later)
+        grids = np.stack([node.on_plane(grid * gains, index) for grid in weights])
+        return render(source_images(node, self.earlier, self.later, index), down, right, grids)
+
+    def _corrections(self, index: int, versions: list[Floats]) -> list[Floats]:
         if index:  # Colour has little fine detail.
-            images = source_images(node, self.earlier, self.later, index)
-            image = render(images, down, right, node.on_plane(weights[1], index)[None])[0]
+            images = list(self.render(index, [coarse for _, coarse in versions]))
         else:
-            both = np.stack([node.on_plane(grid, 0) for grid in weights])
-            image, coarse = render(self.luma, down, right, both)
-            image = image + self.coarse_part(coarse - image)
-        return np.pad(image[INNER], PAD, "edge")
+            parts = self.render(0, [grid for weights in versions for grid in weights])
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            images = [fine + self.coarse_part(coarse - fine) for fine, coarse in pairs]
+        return [np.pad(image[INNER], PAD, "edge") for image in images]
 
     def _remember(self, weights: Floats) -> None:
         node, old, fresh = self.node, self.ways.carried, self.ways.washed_out
