@@ -46,6 +46,7 @@ class GapCounter:
     def __init__(self, transport: Transport) -> None:
         self.clock = Cadence()
         self._lossy_transport = transport.loses_packets
+        self._times_are_sent = transport.loses_packets or transport.reports_gaps
         # RTP names only those lost pictures of which a piece arrived.
         self._lists_every_loss = not transport.reports_gaps
         self._regular_steps: deque[bool] = deque(maxlen=24)
@@ -89,7 +90,7 @@ class GapCounter:
         """How many pictures fit, where the timestamps can be trusted to rule out more."""
         if distance is not None and self._is_listed(last, between, following):
             return 0  # Beyond those that are listed.
-        trusted = distance is not None and self._lossy_transport and self.clock.steady
+        trusted = distance is not None and self._times_are_sent and self.clock.steady
         return self.clock.missing(distance or 0) if trusted else None
 
     def _is_listed(

@@ -393,3 +393,20 @@ def test_vp9_that_is_joined_before_a_superframe_starts_at_its_key_frame(tmp_path
     assert any(data[-1] >> 5 == 6 for _, data in packets(clip)[1:15]), "it has no superframe"
     path = write_capture(tmp_path / "a.pcap", on_udp(p for p in packetise(clip) if p.arrival))
     assert exact(path) == [samples(frame) for frame in frames(clip)[16:]]
+
+
+def without_b_pictures(folder, run, lost):
+    options = {"x264-params": f"keyint=12:b-adapt=0:scenecut=0:bframes={run}"}
+    sent = packetise(make_clip(folder / "a.ts", stamps=range(36), options=options))
+    gone = {(sent[0].timestamp + 3600 * index) % (1 << 32) for index in lost}
+    return write_capture(folder / "a.pcap", on_udp(p for p in sent if p.timestamp not in gone))
+
+
+def test_b_pictures_lost_at_the_start_are_made_up_one_for_one(tmp_path):
+    pictures = read(without_b_pictures(tmp_path, 2, lost=(1, 2)))
+    assert [25 * p.frame.time for p in pictures] == pytest.approx(range(36))
+
+
+def test_losses_at_the_start_do_not_halve_the_rate(tmp_path):
+    with fse_codec.open(without_b_pictures(tmp_path, 3, lost=(1, 3, 5, 7, 9))) as video:
+        assert {packet.stamp.duration for packet in video.source.receive()} == {3600}

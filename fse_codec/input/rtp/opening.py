@@ -25,6 +25,7 @@ _MOST_HELD = 50_000  # Datagrams.
 _LONGEST_SEARCH = 10.0  # Seconds for a key frame to show an unnamed format.
 _LONGEST_WAIT = 5.0  # Seconds for a key frame to show the size, as in FFmpeg.
 _PICTURES, _SECONDS = 8, 0.5  # Either is enough, from the key frame on, to tell the rate.
+_FILE_FACTOR = 4  # A file is read further, as losses among a few B-pictures hide the rate.
 _UNKNOWN = "X-UNKNOWN"
 
 logger = logging.getLogger(__name__)
@@ -122,13 +123,15 @@ class Opening:
         )
         earlier = [packet for stream, packet in self._held_packets() if stream == self._link.video]
         deadline, since_key = earlier[-1].arrival + _LONGEST_WAIT, 0
+        factor = 1 if self._link.transport.live else _FILE_FACTOR
         for packet in chain(earlier, self._video_packets()):
             for picture in receiver.push_packet(packet) if packet else ():
                 since_key += bool(since_key or picture.stamp.key)
             self.period = receiver.period
             if since_key:
-                deadline = min(deadline, self._now + _SECONDS)
-            if since_key >= _PICTURES or self._now > deadline or len(self.held) == _MOST_HELD:
+                deadline = min(deadline, self._now + factor * _SECONDS)
+            has_enough = since_key >= factor * _PICTURES
+            if has_enough or self._now > deadline or len(self.held) == _MOST_HELD:
                 return
 
     def _video_packets(self) -> Iterator[RtpPacket | None]:
