@@ -81,7 +81,7 @@ def test_held_buffers_do_not_grow_with_the_stream():
             for picture in coded:
                 coder.decode(picture.data)
             if repeat in (0, 9):
-                held.append(sum(isinstance(item, buffers._Clone) for item in gc.get_objects()))
+                held.append(sum(type(item) is buffers._Clone for item in gc.get_objects()))
     finally:
         gc.enable()
     assert 0 < held[1] <= held[0]
@@ -155,7 +155,7 @@ def test_the_callers_stream_is_left_alone():
 
 def test_a_closed_decoder_is_freed_without_the_cycle_collector():
     def contexts():
-        return sum(isinstance(item, av.VideoCodecContext) for item in gc.get_objects())
+        return sum(type(item) is av.VideoCodecContext for item in gc.get_objects())
 
     coded = encode("h264")
     gc.collect()
