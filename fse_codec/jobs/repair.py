@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
@@ -27,7 +27,8 @@ from fse_codec.jobs.run import Progress, Run
 from fse_codec.jobs.treatment import Method, Treatment
 from fse_codec.writing.clock import Clock
 from fse_codec.writing.files import set_aside
-from fse_codec.writing.muxing import codec_name
+from fse_codec.writing.hevc_tag import is_hvc1, tag_as_hvc1
+from fse_codec.writing.muxing import MP4_FORMATS, codec_name
 from fse_codec.writing.splicing.codecs import can_copy, obstacle
 from fse_codec.writing.splicing.syntax import CannotSpliceError
 from fse_codec.writing.splicing.track import MUXER_OPTIONS, SplicedTrack
@@ -85,12 +86,24 @@ class RepairJob(Job):
 
     def _splice(self, run: Run, format: str) -> None:
         treatment = run.report.treatment = Treatment(Method.REMUXED)
+        was_hvc1 = is_hvc1(run.video.stream)
 
         def track(container: OutputContainer, first: list[Group], clock: Clock) -> SplicedTrack:
             return SplicedTrack(container, run.video.stream, first, clock, run.note, treatment.add)
 
-        def writing(draft: Path | None) -> AbstractContextManager[Writer[list[Group]]]:
-            return self._writing_to(draft, format, run, track, **MUXER_OPTIONS)
+        @contextmanager
+        def writing(draft: Path | None) -> Iterator[Writer[list[Group]]]:
+            with self._writing_to(draft, format, run, track, **MUXER_OPTIONS) as writer:
+                yield writer
+            if not (was_hvc1 and format in MP4_FORMATS and draft and draft.is_file()):
+                return
+            if treatment.method is Method.REMUXED:
+                tag_as_hvc1(draft)
+            else:
+                run.note(
+                    "the repaired HEVC is tagged hev1, which Apple's players refuse; "
+                    "for those, use `decode`"
+                )
 
         self._write(run, _groups(run), writing)
 

@@ -107,8 +107,9 @@ class Report:
             return self.error
         total = self.counts.total()
         parts = [f"{self.counts[status]} {status}" for status in Status if self.counts[status]]
-        line = f"{self.input}: {total} picture{'s' * (total != 1)}, "
-        line += ", ".join(parts) if self.spans else "all clean"
+        line = f"{self.input}: {total} picture{'s' * (total != 1)}"
+        if total:
+            line += f", {', '.join(parts)}" if self.spans else ", all clean"
         if self.skipped:
             line += f"; {self.skipped} skipped at the start"
         if self.demux_errors:

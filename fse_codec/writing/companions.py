@@ -15,15 +15,17 @@ from fse_codec.decoding.codecs.base import make_packet
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.writing import adts
 from fse_codec.writing.audio import AudioEncoder
+from fse_codec.writing.audio_check import AudioCheck
 from fse_codec.writing.clock import Clock, Track
 from fse_codec.writing.muxing import Y4M, Note, add_copy, can_hold, codec_name, copy_labels
+from fse_codec.writing.subtitles import TextFormat, read_text, text_format
 
 AUDIO_ENCODERS = {"webm": "libopus", "mpeg": "mp2", "vob": "mp2", "mxf": "pcm_s16le"}
 FALLBACK_SAMPLE_RATE = 48_000
 
 
 class CopiedStream:
-    """Passes packets through, leaving out only those too damaged for the muxer."""
+    """Passes packets through, leaving out only those too damaged for a decoder or the muxer."""
 
     def __init__(
         self, container: OutputContainer, source: Stream, clock: Clock, note: Note
@@ -34,9 +36,21 @@ class CopiedStream:
         self._track: Track[av.Packet] = Track(clock)
         self._tick = fraction(source.time_base) or Fraction(1, 90_000)
         self._last_dts: int | None = None
+        self._check = AudioCheck(source)
         self._stream = self._add_stream()
 
     def write(self, packet: av.Packet) -> None:
+        for intact in self._check.push(packet):
+            self._place(intact)
+
+    def finish(self) -> None:
+        for packet in self._check.flush():
+            self._place(packet)
+        for placed in self._track.flush():
+            self._send(*placed)
+        self.rejected += self._check.rejected
+
+    def _place(self, packet: av.Packet) -> None:
         stamp = packet.pts if packet.dts is None else packet.dts
         time = None if stamp is None else stamp * self._tick
         if self.source.type != "audio":
@@ -49,10 +63,6 @@ class CopiedStream:
             packet.duration = round(duration / self._tick)
             for placed in self._track.push(packet, time, duration):
                 self._send(*placed)
-
-    def finish(self) -> None:
-        for placed in self._track.flush():
-            self._send(*placed)
 
     def _add_stream(self) -> Stream:
         return add_copy(self._container, self.source)
@@ -186,6 +196,33 @@ class ConvertedAudio(CopiedStream):
             self._mux(encoded)
 
 
+class ConvertedText(CopiedStream):
+    """Subtitles in a text codec that the container cannot hold."""
+
+    @property
+    def _text(self) -> TextFormat:
+        found = text_format(self.source, self._container.format.name)
+        assert found
+        return found
+
+    def _add_stream(self) -> Stream:
+        stream = self._text.add_stream(self._container, self.source)
+        stream.time_base = self._tick
+        copy_labels(self.source, stream)
+        return stream
+
+    def _send(self, packet: av.Packet, time: Fraction) -> None:
+        try:
+            text = read_text(self.source, packet)
+        except av.FFmpegError:
+            self.rejected += 1
+            return
+        if text:
+            cue = make_packet(self._text.pack(text))
+            cue.duration, cue.time_base, cue.is_keyframe = packet.duration, self._tick, True
+            super()._send(cue, time)
+
+
 def _audio(stream: Stream) -> av.AudioCodecContext:
     return cast(AudioStream, stream).codec_context
 
@@ -225,6 +262,9 @@ def add_companion(
     elif stream.type == "audio":
         note(f"{label} is converted to {audio_encoder(format)}: {format} cannot hold it")
         return ConvertedAudio(container, stream, clock, note)
+    elif text := text_format(stream, format):
+        note(f"{label} is converted to {text.codec}, without its styles: {format} cannot hold it")
+        return ConvertedText(container, stream, clock, note)
     elif stream.type == "subtitle":
         homes = {".mkv": "matroska", ".mp4": "mp4", ".ts": "mpegts"}
         hint = next((f"; {end} can" for end, home in homes.items() if can_hold(home, stream)), "")

@@ -50,6 +50,8 @@ def choose_format(output: StrPath, format: str | None = None) -> str:
         raise InvalidInputError(f"{what} is unknown; try .mkv, .mp4 or .y4m") from None
     if chosen.no_file or not holds_video:
         raise InvalidInputError(f"{output} would not be a video file; try .mkv, .mp4 or .y4m")
+    if output == "-" and chosen.name in MP4_FORMATS:
+        raise InvalidInputError(f"{chosen.name} cannot go into a pipe; try matroska or mpegts")
     return chosen.name
 
 

@@ -9,16 +9,19 @@ from typing import Generic, Protocol, TypeVar
 
 import av
 from av.container import OutputContainer
-from av.stream import Stream
+from av.stream import DataStream, Stream
 
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.source import Source
 from fse_codec.writing.clock import Clock
 from fse_codec.writing.companions import CopiedStream, add_companion
-from fse_codec.writing.muxing import Note, codec_name
+from fse_codec.writing.muxing import MP4_FORMATS, Note, codec_name
 
 LATEST_START = 10  # Seconds. Players count from zero, and would show a later start as a wait.
 MAX_EARLY_PACKETS = 20_000  # Minutes of audio, held while no picture has come.
+CHAPTER_FORMATS = {*MP4_FORMATS, "matroska", "webm", "nut", "asf", "ogg", "ogv"}
+# These describe the input's file, not what it shows.
+FILE_LABELS = {"major_brand", "minor_version", "compatible_brands", "encoder"}
 
 Item = TypeVar("Item")
 Taken = TypeVar("Taken", contravariant=True)
@@ -64,6 +67,8 @@ class Writer(Generic[Item]):
             while self._early:
                 self.write(self._early.popleft())
         elif self._video is None:
+            if len(self._early) == self._early.maxlen:
+                self._note("the oldest of the audio before the first picture is left out")
             self._early.append(item)
         elif companion := self._companions.get(item.stream.index):
             companion.write(item)
@@ -86,6 +91,8 @@ class Writer(Generic[Item]):
         clock = Clock(origin, source.transport.loses_packets)
         video = self._new_video(container, first, clock)
         for stream in self._described:
+            if _is_chapter_track(stream, source):
+                continue
             if companion := add_companion(container, stream, clock, self._note):
                 self._companions[stream.index] = companion
         if source.container.format.name != "mpegts":  # There they are other channels.
@@ -93,13 +100,26 @@ class Writer(Generic[Item]):
                 if other.index != source.stream.index:
                     label = f"stream {other.index} ({codec_name(other)})"
                     self._note(f"{label} is left out: it is another video, or a cover")
-        container.metadata.update(source.container.metadata)
+        self._copy_metadata()
         self._copy_chapters(origin)
         container.start_encoding()
         return video
 
+    def _copy_metadata(self) -> None:
+        container, given = self._container, self._source.container.metadata
+        labels = {key: value for key, value in given.items() if key.lower() not in FILE_LABELS}
+        container.metadata.update(labels)
+        # A phone states its model and place under keys such as com.apple.quicktime.model.
+        if container.format.name in MP4_FORMATS and any("." in key for key in labels):
+            container.container_options["movflags"] = "+use_metadata_tags"
+        lost = labels.keys() - {"title"}  # The title names the service.
+        if container.format.name == "mpegts" and lost:
+            self._note("the metadata is left out: mpegts cannot hold it; .mkv can")
+
     def _copy_chapters(self, origin: Fraction) -> None:
-        chapters = self._source.container.chapters()
+        chapters, format = self._source.container.chapters(), self._container.format.name
+        if chapters and format not in CHAPTER_FORMATS:
+            self._note(f"the chapters are left out: {format} cannot hold them; .mp4 and .mkv can")
         for chapter in chapters:
             ticks = round(origin / (fraction(chapter["time_base"]) or 1))
             chapter["start"] = max(chapter["start"] - ticks, 0)
@@ -121,3 +141,9 @@ class Writer(Generic[Item]):
             return start if wraps else Fraction(0)
         keeps_clock = start <= LATEST_START or self._container.format.name == "mpegts"
         return Fraction(0) if keeps_clock else start
+
+
+def _is_chapter_track(stream: Stream, source: Source) -> bool:
+    """MP4 keeps the chapters' titles in a track, one sample each. The muxer writes it anew."""
+    is_opaque = isinstance(stream, DataStream) and stream.name == "bin_data"
+    return is_opaque and 0 < stream.frames == len(source.container.chapters())

@@ -190,7 +190,7 @@ def test_audio_that_does_not_fit_is_converted(tmp_path):
 
 
 def test_subtitles_chapters_and_labels_are_kept(tmp_path):
-    source, cues = tmp_path / "in.mkv", "1\n00:00:00,100 --> 00:00:00,300\nÇa va?\n\n"
+    source, cues = tmp_path / "in.mkv", "1\n00:00:00,100 --> 00:00:00,300\nÇa,\n<i>va</i>?\n\n"
     with av.open(io.BytesIO(cues.encode()), format="srt") as text, av.open(str(source), "w") as out:
         video, subtitles = add_video(out), out.add_stream_from_template(text.streams[0])
         subtitles.metadata["language"], out.metadata["title"] = "fra", "Été"
@@ -208,9 +208,18 @@ def test_subtitles_chapters_and_labels_are_kept(tmp_path):
         assert output.streams.subtitles[0].language == "fra"
         assert output.streams.attachments[0].data == b"glyphs"
         cue = next(output.demux(subtitles=0))
-        assert (cue.pts, cue.duration, bytes(cue).decode()) == (100, 200, "Ça va?")
+        assert (cue.pts, cue.duration, bytes(cue).decode()) == (100, 200, "Ça,\n<i>va</i>?")
     said = succeed("decode", source, "-o", tmp_path / "out.mp4").stderr
-    assert "mp4 cannot hold it; .mkv can" in said
+    assert "(subrip) is converted to mov_text" in said
+    said = succeed("repair", tmp_path / "out.mp4", "-o", tmp_path / "back.mkv").stderr
+    assert "(mov_text) is converted to subrip" in said and "left out" not in said
+    with av.open(str(tmp_path / "back.mkv")) as output:
+        assert output.chapters()[0]["metadata"] == {"title": "One"}
+        assert output.streams.subtitles[0].language == "fra"
+        cues = [(c.pts, c.duration, bytes(c).decode()) for c in output.demux(subtitles=0) if c.size]
+        assert cues == [(100, 200, "Ça,\nva?")]
+    said = succeed("decode", source, "-o", tmp_path / "out.ts").stderr
+    assert "mpegts cannot hold it; .mkv can" in said and "the chapters are left out" in said
 
 
 def test_tags_that_are_not_utf8_do_no_harm(tmp_path):

@@ -119,9 +119,8 @@ class SplicedTrack:
         tick = fraction(self._stream.time_base)  # The muxer has chosen it by now.
         shown = (slot.time or Fraction(0) for slot in segment.slots)
         if steps := [later - earlier for earlier, later in pairwise(shown) if later > earlier]:
-            self._usual_step = median_low(
-                steps
-            )  # The nominal rate may be that of fields or layers.
+            # The nominal rate may be that of fields or layers.
+            self._usual_step = median_low(steps)
         duration = max(1, round(self._usual_step / tick))
         self._decoding_times = self._decoding_times or DecodingTimes(duration, self._delay)
         times = self._presentation_times(segment, tick)
