@@ -28,7 +28,8 @@ class Playback:
     def __init__(self, source: Source, settings: Settings | None, origin: Origin) -> None:
         self._settings, self.origin = settings, origin
         # AVI stores only the order of decoding, so its times are wrong for B-pictures.
-        is_timed = not (source.container.format.name == "avi" and source.stream.has_b_frames)
+        reorders = source.stream.codec_context.has_b_frames
+        is_timed = not (source.container.format.name == "avi" and reorders)
         self.playhead = Playhead(1 / float(frame_rate(source.stream)), is_timed)
         self._decode_from(source)
         self._items: Iterator[Picture | av.Packet] | None = None

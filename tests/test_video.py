@@ -14,7 +14,15 @@ import fse_codec
 
 
 def run_python(program, *arguments):
-    command = [sys.executable, "-c", program, *map(str, arguments)]
+    # Python 3.12 warns of every fork beside threads, which is just what some of these try.
+    command = [
+        sys.executable,
+        "-W",
+        "ignore:This process:DeprecationWarning",
+        "-c",
+        program,
+        *map(str, arguments),
+    ]
     result = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
     assert (result.returncode, result.stderr) == (0, "")
 

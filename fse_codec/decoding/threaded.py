@@ -49,7 +49,11 @@ def looks_clean(task: Task) -> bool:
     reception, slices = picture.reception, picture.parts[0].slices
     if picture.lost or picture.incomplete or picture.after_loss or reception.gaps:
         return False
-    if Risk.ANYWHERE in task.risk or picture.rewriter is None or picture.coding.film_grain:
+    if (
+        task.risk & (Risk.ANYWHERE | Risk.FOREIGN_TAIL)
+        or picture.rewriter is None
+        or picture.coding.film_grain
+    ):
         return False
     if any(isinstance(reference, Missing) for reference in picture.prediction.references):
         return False

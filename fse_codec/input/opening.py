@@ -7,6 +7,7 @@ import os
 import re
 import stat
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -141,9 +142,12 @@ class Opener:
         if not (plain_bytes and self.format in (None, "mpegts")):
             return Opened(self._demux(url, self.timeout, **defaults), live=True)
         options = {**defaults, "raw_packet_size": str(MAX_DATAGRAM), **self.options}
-        carrier = av.open(url, format="data", container_options=options, timeout=self.timeout)
-        chunks = (bytes(p) for p in self.cleanup.enter_context(carrier).demux() if p.size)
-        return self._open_feed(lambda _: next(chunks, b""), live=True)
+        with warnings.catch_warnings():
+            # The protocol takes some options and the demuxer the others. PyAV 19 warns of the rest.
+            warnings.filterwarnings("ignore", "The demuxer did not use these options")
+            carrier = av.open(url, format="data", container_options=options, timeout=self.timeout)
+            chunks = (bytes(p) for p in self.cleanup.enter_context(carrier).demux() if p.size)
+            return self._open_feed(lambda _: next(chunks, b""), live=True)
 
     def _open_feed(
         self, read_some: Callable[[int], bytes], *, live: bool, size: int | None = None

@@ -288,7 +288,8 @@ class _Reader:
 
     def _first_shape(self) -> _Shape:
         if self._shape is None:
-            self._shape = _Shape(self.video.stream.width, self.video.stream.height, 0)
+            stated = self.video.stream.codec_context
+            self._shape = _Shape(stated.width, stated.height, 0)
             if picture := next(self._pictures, None):
                 self._peeked.append(picture)
                 frame = picture.frame
