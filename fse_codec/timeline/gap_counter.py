@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fse_codec.bitstream.cadence import Cadence
 from fse_codec.bitstream.packet import Transport
-from fse_codec.bitstream.picture import CodedPicture, Position
+from fse_codec.bitstream.picture import CodedPicture, Position, Risk
 from fse_codec.picture import Cause
 
 MAX_FILLED = 300
@@ -28,6 +28,14 @@ def missing_by_order(last: CodedPicture, following: CodedPicture) -> int | None:
     if start.epoch is None or start.epoch != end.epoch or end.order <= start.order:
         return None
     return max(round((end.order - start.order) / end.step) - 1, 0)
+
+
+def _missing_at_opening(last: CodedPicture, following: CodedPicture) -> int | None:
+    """Counts that restart may still show that the first pictures of the new group are absent."""
+    start, end = last.position, following.position
+    if start.epoch is None or end.epoch != start.epoch + 1:
+        return None
+    return round((end.order - start.order) / end.step) - 1
 
 
 def _near(last: CodedPicture, following: CodedPicture) -> range:
@@ -59,9 +67,14 @@ class GapCounter:
         self._group_start: Position | None = None
         self._group_lengths: deque[int] = deque(maxlen=4)
         self._since_skip = _SKIP_MEMORY
+        self._has_b_pictures = False
+        self._final: CodedPicture | None = None  # The last one in decoding order.
 
     def note(self, coded: CodedPicture) -> None:
         """See a picture in decoding order."""
+        self._has_b_pictures |= coded.kind == "B"
+        if Risk.END_OF_INPUT in coded.reception.risk:
+            self._final = coded
         if coded.lost:
             self._last_stand_in = coded.serial
         if coded.reception.gone and self._lists_every_loss:
@@ -78,7 +91,17 @@ class GapCounter:
         """Why the pictures between these two had to be made up."""
         near = _near(last, following)
         found = {sign.cause for sign in (*self._losses, *self._failures) if sign.serial in near}
-        return tuple(sorted(found)) or (Cause.MISSING_DATA,)
+        unannounced = Cause.CUT_SHORT if self._is_past_end(following) else Cause.MISSING_DATA
+        return tuple(sorted(found)) or (unannounced,)
+
+    def _is_past_end(self, following: CodedPicture) -> bool:
+        """Whether B-pictures just before this one would have been sent after the stream's last."""
+        final = self._final
+        if not (final and self._has_b_pictures and 0 <= final.serial - following.serial < NEARBY):
+            return False
+        if final.serial == following.serial:
+            return final.prediction.is_reference and not final.after_loss
+        return final.position.order < following.position.order
 
     def room(
         self,
@@ -177,6 +200,10 @@ class GapCounter:
         codec_says = (by_order or 0) > len(between) or any(coded.lost for coded in between)
         if self._lossy_transport:
             codec_says = codec_says or (by_order is None and by_time <= MAX_FILLED_ON_TIME_ALONE)
+        elif not (transport_says or between) and self._is_past_end(following):
+            return 0  # An edit that copies the stream stops anywhere in decoding order.
+        elif by_order is None:
+            codec_says = _missing_at_opening(last, following) == by_time
         else:
             codec_says = codec_says and by_order == by_time
         if self.clock.steady and self._since_skip > _SKIP_MEMORY and (transport_says or codec_says):

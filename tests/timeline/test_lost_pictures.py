@@ -220,3 +220,44 @@ def test_the_conformance_stream_with_pictures_removed(name, count):
     assert all(
         map(same, frames_of(pictures[-70:]), plain_read(DATA / "clean" / "BA_MW_D.264")[-70:])
     )
+
+
+def remuxed(coded, codec, format):
+    buffer = io.BytesIO()
+    with av.open(io.BytesIO(mux(coded, codec))) as source, av.open(buffer, "w", format) as target:
+        stream = target.add_stream_from_template(source.streams[0], opaque=True)
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = stream
+                target.mux(packet)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("format", ["mp4", "matroska"])
+@pytest.mark.parametrize("lost", [22, 23])
+def test_a_leading_mpeg2_picture_that_was_lost_before_muxing(format, lost):
+    coded = drop_pictures(encode("mpeg2video", count=36, b=2), lost)
+    assert statuses(read(remuxed(coded, "mpeg2video", format))) == "." * lost + "S" + "." * (
+        35 - lost
+    )
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_pause_before_a_key_frame_is_no_loss_in_a_stored_file(codec):
+    coded = encode(codec, count=36)
+    moved = [replace(p, pts=p.pts + 1, dts=p.dts + 1) if p.pts >= 24 else p for p in coded]
+    assert statuses(read(remuxed(moved, codec, "matroska"))) == "." * 36
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("count", [17, 18, 19])
+def test_a_copy_that_stops_amid_reordered_pictures_is_not_damaged(codec, count):
+    coded = encode(codec, count=36, b=3)[:count]
+    assert statuses(read(remuxed(coded, codec, "mp4"))) == "." * count
+    # A recording in a transport stream shows its end in no other way.
+    assert {cause for p in read(mux(coded, codec)) for cause in p.causes} <= {"cut_short"}
+
+
+def test_a_b_picture_lost_just_before_the_end_of_a_stored_file_is_noticed():
+    coded = encode("mpeg2video", count=36, b=2)[:19]
+    assert statuses(read(remuxed(drop_pictures(coded, 16), "mpeg2video", "mp4"))).count("S") == 1
