@@ -33,6 +33,8 @@ KINDS = {
     "vob-b": ("vob", "mpeg2video", None, {}),
     "ts": ("mpegts", "libx264", "mp2", {}),
     "h264": ("h264", "libx264", None, {}),
+    "ogg": ("ogg", "libvpx", None, {"page_duration": "80000"}),
+    "asf": ("asf", "mpeg4", None, {"packet_size": "1024"}),
 }
 
 

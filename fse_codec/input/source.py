@@ -21,6 +21,7 @@ from fse_codec.errors import FseError, InvalidInputError, ReadError
 from fse_codec.ffmpeg.frames import MAX_PIXELS
 from fse_codec.ffmpeg.versions import demux, fraction
 from fse_codec.input.containers.evidence import Evidence
+from fse_codec.input.containers.strays import Strays
 from fse_codec.input.containers.vacancies import Vacancies
 from fse_codec.input.feed import Feed
 from fse_codec.input.mpegts.programs import read_programs
@@ -88,6 +89,7 @@ class Source:
         The checks begin anew with each call, so call it again after a seek.
         """
         audit, vacancies = self._evidence.audit(self.stream), Vacancies()
+        strays = Strays(stores_decoding_times=self.container.format.name == "mpegts")
 
         # Listing has to wait for later packets, and needs a true time on each.
         transport = self.transport
@@ -99,20 +101,25 @@ class Source:
                     raise InvalidInputError(describe_encryption(self.name))
                 yield from vacancies.push(packet) if is_listed else (packet,)
 
+        def sifted(packets: Iterable[ReceivedPacket]) -> Iterator[ReceivedPacket]:
+            for packet in packets:
+                yield from (packet,) if transport.live else strays.push(packet)
+
         try:
             for packet in self.packets(all_streams or audit.watches_companions):
                 if packet.stream_index == self.stream.index:
-                    yield from listed(audit.examine(packet))
+                    yield from listed(sifted(audit.examine(packet)))
                     continue
                 audit.watch(packet)
                 if all_streams:
                     yield packet
             if not self._stopped:
-                yield from listed(audit.finish())
+                yield from listed(sifted(audit.finish()))
         except FseError:
             raise
         except OSError as error:
             raise ReadError(f"cannot read {self.name}: {error.strerror or error}") from error
+        yield from listed(strays.flush())
         yield from vacancies.flush()
 
     def packets(self, all_streams: bool = False) -> Iterator[av.Packet]:

@@ -54,9 +54,13 @@ class SampleAudit(Audit):
         received = receive(packet)
         if (time := received.stamp.pts) is not None:
             self._reached = max(time + received.stamp.duration, self._reached or 0)
-        if packet.is_corrupt:  # The demuxer got fewer bytes than the sample's size.
+        if self._is_cut_short(packet):
             return with_gap(received, Gap(packet.size, Cause.CUT_SHORT))
         return received
+
+    def _is_cut_short(self, packet: av.Packet) -> bool:
+        """Whether the demuxer got fewer bytes than the sample's size."""
+        return packet.is_corrupt
 
     def _ends_early(self, detail: str, cause: Cause = Cause.CUT_SHORT) -> None:
         message = f"the file ends early: {detail}"

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from fse_codec.input.containers.chain import Break, EarlyEnd
 from fse_codec.input.containers.storage import PatchedFile, Storage
 from fse_codec.picture import Cause
@@ -19,7 +21,9 @@ _FRAGMENT = re.compile(rb".{4}moof\0\0\0\x10mfhd", re.DOTALL)
 _ESSENTIAL = (b"moov", b"moof", b"mdat", b"mfra")
 _ENCRYPTED_ENTRIES = (b"encv", b"drmi")  # Common Encryption (8.12), and Apple's FairPlay.
 _TO_DESCRIPTIONS = (b"mdia", b"minf", b"stbl", b"stsd")
-_HAS_BASE_OFFSET, _HAS_SAMPLE_SIZES = 0x1, 0x200  # Flags of tfhd (8.8.7) and trun (8.8.8).
+_HAS_BASE_OFFSET = 0x1  # A flag of tfhd (8.8.7).
+_HAS_DURATIONS, _HAS_SAMPLE_SIZES = 0x100, 0x200  # Flags of trun (8.8.8).
+_LARGEST_SAMPLE = 1 << 28
 
 
 class Box(NamedTuple):
@@ -84,7 +88,9 @@ class Survey:
             )
             resumes = self._next_fragment(after) if is_fragmented else None
             if resumes is None:
-                self._note_end(at, box, is_fragmented)
+                # The random access box closes a fragmented file (8.8.9).
+                is_closed = previous is not None and previous.name == b"mfra"
+                self._note_end(at, box, is_fragmented and not is_closed)
                 return
             at = previous.start if previous and resumes < at + _HEADER else at
             cause = self._note_break(at, resumes)
@@ -159,9 +165,10 @@ class Survey:
             return False
         if not flags & _HAS_SAMPLE_SIZES:
             return True
-        # No sample has a size of 256 MB, and no long row of them is empty.
-        top_bytes = data[start + 4 * bool(flags & 0x100) : start + count * stride : stride]
-        return max(top_bytes, default=0) < 0x10 and bytes(256) not in data
+        # FFmpeg refuses the whole file for one empty sample.
+        fields = np.frombuffer(data, ">u4", count * stride // 4, start)
+        sizes = fields[bool(flags & _HAS_DURATIONS) :: stride // 4]
+        return bool(np.all((sizes > 0) & (sizes < _LARGEST_SAMPLE)))
 
     def _read_movie(self, movie: Box) -> bool:
         """Returns whether fragments follow it."""

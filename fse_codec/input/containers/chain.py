@@ -52,6 +52,11 @@ class Break(NamedTuple):
     end: int
     cause: Cause
 
+    @property
+    def earliest(self) -> int:
+        """A packet at or after this offset comes after the break."""
+        return min(self.position, self.end)
+
 
 class EarlyEnd(NamedTuple):
     position: int

@@ -12,7 +12,7 @@ from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket, Stamp
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.containers.audit import SampleAudit, describe_break
 from fse_codec.input.containers.chain import Break, Chain, EarlyEnd, Sample
-from fse_codec.input.containers.storage import Storage
+from fse_codec.input.containers.storage import SECTOR, Storage
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 
@@ -65,6 +65,13 @@ class ChainAudit(SampleAudit):
                 self._health.add(Cause.BROKEN_CONTAINER, missing)
         elif end:
             self._ends_early(end.detail, end.cause)
+
+    def _is_cut_short(self, packet: av.Packet) -> bool:
+        """Where one sample holds a whole clip, FFmpeg flags every picture of it."""
+        if not packet.is_corrupt or packet.pos is None:
+            return False
+        is_opening = not self._model and self._storage.holds(packet.pos + packet.size + SECTOR)
+        return not is_opening
 
     def _begin(self, packet: av.Packet, position: int) -> None:
         self._chain = chain = self._layout(self._storage, self._stream, position, self._health)
@@ -123,7 +130,9 @@ class ChainAudit(SampleAudit):
 
 
 def _is_passed(item: Sample | Break | EarlyEnd, position: int) -> bool:
-    return item.position < position if isinstance(item, Sample) else item.position <= position
+    if isinstance(item, Sample):
+        return item.position < position
+    return (item.earliest if isinstance(item, Break) else item.position) <= position
 
 
 def _shifted(stamp: Stamp, new: int | None, old: int | None) -> Stamp:

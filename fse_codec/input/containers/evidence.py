@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from av.video.stream import VideoStream
 
 from fse_codec.input.containers import ebml
+from fse_codec.input.containers.asf import Asf
 from fse_codec.input.containers.audit import Audit, SampleAudit
 from fse_codec.input.containers.avi import Avi
 from fse_codec.input.containers.boxes import Survey
@@ -20,6 +21,8 @@ from fse_codec.input.containers.marked import MarkedAudit, ProgramAudit, Segment
 from fse_codec.input.containers.matroska import Matroska
 from fse_codec.input.containers.mp4 import Mp4Audit
 from fse_codec.input.containers.mxf import Mxf
+from fse_codec.input.containers.ogg import Ogg
+from fse_codec.input.containers.paged import PagedAudit, Pages
 from fse_codec.input.containers.raw import RawAudit
 from fse_codec.input.containers.storage import Storage
 from fse_codec.input.containers.streamed import StreamedAudit, StreamedMp4Audit
@@ -32,6 +35,7 @@ _CHAINS: dict[str, type[Chain]] = {
     "mxf": Mxf,
     "ivf": Ivf,
 }
+_PAGES: dict[str, type[Pages]] = {"ogg": Ogg, "asf": Asf}
 
 
 @dataclass
@@ -58,6 +62,8 @@ class Evidence:
             return Mp4Audit(stream, health, self.survey)
         if format in _CHAINS and self.storage:
             return ChainAudit(stream, health, self.storage, _CHAINS[format])
+        if format in _PAGES and self.storage:
+            return PagedAudit(stream, health, self.storage, _PAGES[format])
         if format == "mov":
             return StreamedMp4Audit(stream, health)
         if format in ("matroska", "flv") and len(stream.container.streams.video) == 1:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import av
 from av.video.stream import VideoStream
 
-from fse_codec.bitstream.packet import Gap, ReceivedPacket, Stamp
+from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket, Stamp
 from fse_codec.input.containers.audit import SampleAudit, describe_break, with_gap
 from fse_codec.input.containers.boxes import Survey
 from fse_codec.input.containers.chain import EarlyEnd
@@ -20,6 +20,7 @@ from fse_codec.picture import Cause
 _NEVER_BLANK = {"h264", "hevc", "vp8", "vp9", "av1", "mpeg4", "mpeg2video", "mjpeg", "prores"}
 """Codecs in which a sample is never all zeros, as black is in uncompressed video."""
 _OVERHANG = 8  # Zeros after a sample's end that are more than the start of the next one.
+_DISK_BLOCK = 4096
 _MOST_SCAVENGED = 1 << 28  # Bytes, which are held in memory.
 
 
@@ -56,6 +57,9 @@ class Mp4Audit(SampleAudit):
                     return
             kept = max(zeros.start - position, 0)
             received = with_gap(received, Gap(kept, cause, length=packet.size - kept))
+        if self._precedes_garbage(self._read_to):
+            doubt = Gap(0, Cause.BROKEN_CONTAINER, GapKind.SUSPECT, packet.size)
+            received = with_gap(received, doubt)
         self._reached_before = self._reached
         yield received
 
@@ -78,6 +82,14 @@ class Mp4Audit(SampleAudit):
             data = self._storage.read(start, max(min(found.end - start, _MOST_SCAVENGED), 0))
             for number, sample in enumerate(scavenge(data, codec)):
                 yield ReceivedPacket(sample, loss_before=None if number else found.cause)
+
+    def _precedes_garbage(self, end: int) -> bool:
+        """Foreign bytes that cover a box's header began somewhere before it."""
+        if not self._breaks or self._breaks[0].cause is not Cause.BROKEN_CONTAINER:
+            return False
+        at = self._breaks[0].position
+        is_near = at - _DISK_BLOCK < end <= at
+        return is_near and self._storage.read(at + 4, 4) not in (b"moof", b"mdat")
 
     def _loss_before(self, position: int, stamp: Stamp) -> Cause | None:
         loss, last = None, self._last

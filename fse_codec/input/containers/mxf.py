@@ -9,6 +9,7 @@ from fse_codec.input.containers.chain import LONGEST_HEADER, Chain, Element, Sam
 _KEY_SIZE = 16
 _LABEL = b"\x06\x0e\x2b\x34"
 _HEADER_PARTITION = _LABEL + bytes.fromhex("02 05 01 01 0d 01 02 01 01 02")
+_RANDOM_INDEX = _LABEL + bytes.fromhex("02 05 01 01 0d 01 02 01 01 11")  # It closes the file.
 _FOOTER_OFFSET = 24  # In a partition pack.
 _LONGEST_RUN_IN = 1 << 16
 
@@ -36,5 +37,7 @@ class Mxf(Chain):
         return Element(head[:_KEY_SIZE], at, at + body, at + body + size)
 
     def enter(self, element: Element) -> Sample | None:
+        if self.promised_size is None and self.storage.read(element.start, 14) == _RANDOM_INDEX:
+            self.promised_size = element.next
         is_video = element.kind == self._key and element.next > element.body
         return Sample(element.start, element.body, element.next) if is_video else None

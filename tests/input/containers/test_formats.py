@@ -233,3 +233,54 @@ def test_whole_packs_missing_from_a_program_stream(first):
     outcome = examine(data[: first * 2048] + data[(first + 3) * 2048 :])
     assert [p.frame.pts for p in outcome.pictures] == [f.pts for f in truth(data)]
     assert outcome.causes
+
+
+@pytest.mark.parametrize("kept", [40, 60, 90])
+def test_a_table_of_samples_that_ends_in_zeros_does_not_cost_the_file(kept):
+    data = stored("fmp4")
+    at = data.index(b"trun", fragments(data)[1]) + kept
+    end = data.index(b"traf", at) - 4
+    outcome = examine(overwrite(data, at, bytes(end - at)))
+    outcome.assert_complete(data)
+    assert outcome.faults
+
+
+def test_the_samples_before_an_overwritten_fragment_are_doubted():
+    data = stored("fmp4", audio_seconds=0.1)
+    at = fragments(data)[2] - 2
+    outcome = examine(overwrite(data, at, random.Random(5).randbytes(100)))
+    outcome.assert_complete(data)
+    assert set(outcome.statuses[GROUP : 2 * GROUP]) != {"."}
+
+
+@pytest.mark.parametrize("kind", ["mp4", "fmp4", "mkv", "avi", "mxf", "flv", "ogg", "asf"])
+def test_a_tag_after_a_finished_file_is_harmless(kind):
+    data = stored(kind)
+    examine(data + b"TAG" + b"A title".ljust(125)).assert_undamaged(data)
+
+
+def test_a_cut_clip_wrapped_mxf_file_keeps_its_earlier_pictures_clean():
+    data = stored("mxf", format="mxf_opatom")
+    outcome = examine(data[: len(data) * 2 // 3])
+    outcome.assert_true_to(data)
+    assert outcome.statuses.startswith("." * 2 * GROUP)
+    assert outcome.causes == {Cause.CUT_SHORT}
+
+
+@pytest.mark.parametrize("kind", ["flv", "ts"])
+@pytest.mark.parametrize(("place", "origin"), [(3, 33), (33, 3)])
+def test_sectors_from_another_time_add_no_pictures(kind, place, origin):
+    data = stored(kind)
+    at, start = places(data)[place].start + 100, places(data)[origin].start - 50
+    foreign = data[start : places(data)[origin + 3].start + 70]
+    examine(overwrite(data, at, foreign)).assert_complete(data)
+
+
+@pytest.mark.parametrize("kind", ["flv", "ts"])
+def test_the_pictures_between_two_long_losses_are_kept(kind):
+    data = stored(kind, range(8 * GROUP))
+    starts = [place.start for place in places(data)]
+    kept = data[: starts[15] + 376] + data[starts[39] + 188 : starts[45] + 376] + data[starts[69] :]
+    outcome = examine(kept)
+    outcome.assert_true_to(data)
+    assert same(outcome.pictures[40].frame, truth(data)[40])

@@ -70,7 +70,9 @@ def test_a_missing_range_keeps_the_later_pictures_at_their_times(kind):
 @pytest.mark.parametrize("cause", [Cause.CUT_SHORT, Cause.ZEROED_BYTES])
 def test_a_file_that_ends_early_says_so_and_gains_no_pictures(kind, cause, tmp_path):
     data = front_index(tmp_path, kind) if kind.startswith("mp4") else stored(kind)
-    start = next(place.start for place in places(data)[2 * GROUP :] if place.start) + 300
+    # An ASF picture's place is that of a page, which also holds the end of earlier pictures.
+    first = 2 * GROUP + 2 * (kind == "asf")
+    start = next(place.start for place in places(data)[first:] if place.start) + 300
     cut = data[:start] if cause is Cause.CUT_SHORT else data[:start].ljust(len(data), b"\0")
     outcome = examine(cut)
     outcome.assert_true_to(data)
@@ -106,7 +108,7 @@ def test_a_pipe_shows_an_early_end_too(tmp_path):
         assert [fault.cause for fault in outcome.faults] == [Cause.CUT_SHORT]
 
 
-@pytest.mark.parametrize("kind", ["mp4", "fmp4", "mkv", "flv", "avi", "mxf", "vob"])
+@pytest.mark.parametrize("kind", ["mp4", "fmp4", "mkv", "flv", "avi", "mxf", "vob", "ogg", "asf"])
 def test_the_checks_start_anew_after_a_seek(kind):
     with open_source(io.BytesIO(stored(kind))) as source:
         next(source.receive())
