@@ -18,6 +18,7 @@ from fse_codec.picture import Cause
 _CLUSTER_ID = ebml.CLUSTER.to_bytes(4)
 _NEIGHBOURS = 16  # Blocks among which reordering keeps a picture.
 _SEARCH_STEP = 1 << 16
+_MOST_BREAKS = 8  # That are looked past, for the time of blocks whose cluster has no header.
 
 
 class Block(NamedTuple):
@@ -169,9 +170,48 @@ class Matroska(Chain):
         if any(e.next == self._cluster_end for e in run):
             return
         self._suspect = []
+        offsets = self._offsets(run)
+        if not (offsets and self._recent):
+            return
+        end = run[-1].next
+        if end < self._cluster_end and self._is_break(end) and self._follows_on(offsets):
+            return  # They lie between two breaks in the cluster.
+        self._cluster_time = self._estimate_cluster_time(*self._past_breaks(offsets, end))
+
+    def _offsets(self, run: list[Element]) -> list[int]:
         offsets = [block.offset for block in map(self._video_block, run) if block]
-        if offsets and self._recent:
-            self._cluster_time = self._estimate_cluster_time(offsets, run[-1].next)
+        # Zeros that begin in the last block's header are no time.
+        return offsets[:-1] if offsets[1:] and not offsets[-1] else offsets
+
+    def _is_break(self, at: int) -> bool:
+        return at < self.storage.size and self.read(at) is None
+
+    def _follows_on(self, offsets: list[int]) -> bool:
+        """Whether the last known cluster's time puts these blocks among or after the latest."""
+        if self._cluster_time is None:
+            return False
+        times = {self._cluster_time + offset for offset in offsets}
+        return times.isdisjoint(self._recent) and max(times) > min(self._recent)
+
+    def _past_breaks(self, offsets: list[int], end: int) -> tuple[list[int], int]:
+        """Add the blocks after further breaks, up to the next cluster that has its header."""
+        base, latest = 0, offsets
+        for _ in range(_MOST_BREAKS):
+            if not self._is_break(end):
+                break
+            at = next(filter(self._is_sound, self.storage.search(self.landmark, end)), None)
+            if at is None:
+                break
+            run = list(self._run(at))
+            end = run[-1].next if run else at
+            if not (more := self._offsets(run)):
+                continue
+            if min(more) <= min(latest) or not set(more).isdisjoint(latest):
+                # The offsets begin anew, so another header was lost. Its cluster comes next.
+                step = min((b - a for a, b in pairwise(sorted({*offsets}))), default=1)
+                base = max(offsets) + step - min(0, *more)
+            offsets, latest = offsets + [base + offset for offset in more], more
+        return offsets, end
 
     def _estimate_cluster_time(self, offsets: list[int], end: int) -> int | None:
         """Such that the blocks end where the next cluster, or else the video, does."""

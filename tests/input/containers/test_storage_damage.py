@@ -7,7 +7,19 @@ import pytest
 from clips import run, succeed
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from stored import COUNT, GROUP, KINDS, SECTOR, Pipe, examine, overwrite, places, stored, write
+from stored import (
+    COUNT,
+    GROUP,
+    KINDS,
+    SECTOR,
+    Pipe,
+    examine,
+    overwrite,
+    places,
+    stored,
+    truth,
+    write,
+)
 
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.errors import FseError
@@ -142,3 +154,15 @@ def test_any_damage_gives_packets_or_a_clear_error(kind, edits):
     for packet in packets:
         assert isinstance(packet, ReceivedPacket)
         assert all(0 <= gap.offset <= len(packet.data) for gap in packet.gaps)
+
+
+@pytest.mark.parametrize("hits", [(1, 6), (10, 16), (10, 23), (19, 26)])
+def test_matroska_blocks_between_two_breaks_keep_their_times(hits):
+    """The breaks lie inside a cluster, or take a cluster's header with them."""
+    data = damaged = stored("mkv")
+    for hit in hits:
+        start, end = places(data)[hit].start, places(data)[hit + 1].start
+        damaged = overwrite(damaged, start + 20, bytes(end - start + SECTOR))
+    outcome = examine(damaged)
+    outcome.assert_complete(data)
+    assert [p.frame.pts for p in outcome.pictures] == [f.pts for f in truth(data)]
