@@ -7,6 +7,7 @@ import av
 import pytest
 from clips import make_clip
 from shared_data import DATA, needs_data
+from stored import examine, overwrite, places
 from streams import (
     as_shown,
     assert_honest,
@@ -261,3 +262,14 @@ def test_a_copy_that_stops_amid_reordered_pictures_is_not_damaged(codec, count):
 def test_a_b_picture_lost_just_before_the_end_of_a_stored_file_is_noticed():
     coded = encode("mpeg2video", count=36, b=2)[:19]
     assert statuses(read(remuxed(drop_pictures(coded, 16), "mpeg2video", "mp4"))).count("S") == 1
+
+
+@pytest.mark.parametrize("lost", [18, 20, 22])
+def test_a_long_loss_that_takes_an_idr_picture_hides_none_after_it(lost):
+    """The made-up IDR picture has to lie within half a wrap of the order count."""
+    coded = encode("h264", "b-pyramid=normal:ref=1", count=60, gop=28, b=2)
+    data = mux(coded, "h264", "matroska")
+    start, end = places(data)[26].start + 20, places(data)[26 + lost].start - 20
+    outcome = examine(overwrite(data, start, bytes(end - start)))
+    outcome.assert_complete(data)
+    assert "i" in outcome.statuses

@@ -143,8 +143,10 @@ class H264Reader(NalReader[SliceHeader]):
         sps, pictures, count = header.sps, [], min(count, MAX_STAND_INS)
         if lost_idr:
             # Its order count is 0, unless that would put this picture before it.
-            is_after = 0 < header.poc_lsb <= (1 << sps.poc_bits) // 2
-            lsb = 0 if is_after else (header.poc_lsb - 4 * count - 2) % (1 << sps.poc_bits)
+            wrap = 1 << sps.poc_bits
+            # A step of over half the wrap counts backwards (8.2.1.1).
+            distance = min(4 * count + 2, 3 * wrap // 8)
+            lsb = 0 if 0 < header.poc_lsb <= wrap // 2 else (header.poc_lsb - distance) % wrap
             pictures.append(
                 self._admit_stand_in(SliceHeader(sps, "I", True, True, 0, poc_lsb=lsb), unit)
             )
