@@ -56,6 +56,8 @@ class Backend:
     """The decoder writes, and predicts from, a picture rounded up to this many pixels."""
     always_gives_a_frame: ClassVar[bool] = False
     """If so, a picture for which the decoder asks for no buffer has failed."""
+    stops_at_a_cut: ClassVar[bool] = False
+    """It fails on the zeros after a cut slice, where an arithmetic decoder would read on."""
 
     def __init__(self, codec: TapSource) -> None:
         self.codec, self.tap = codec, codec.tap()

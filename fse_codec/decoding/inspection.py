@@ -12,6 +12,7 @@ from fse_codec.decoding.detection.findings import (
     Findings,
     Inspection,
     examine_slices,
+    spare_whole_slices,
 )
 from fse_codec.decoding.detection.variants import Outcome, fits, in_scan_order
 from fse_codec.ffmpeg.buffers import Buffer
@@ -59,5 +60,7 @@ class Inspector:
                 )
             usual_starts |= backend.slice_boundaries(scan)
             findings = examine_slices(part.slices, undecoded, flagged, usual_starts, variants)
+            if backend.stops_at_a_cut:
+                spare_whole_slices(findings, part.slices, undecoded)
         findings.drift = drift
         return Inspection(scan, findings, variants)

@@ -236,3 +236,17 @@ def test_stale_coefficients_outlast_a_picture_without_residual(cabac):
         pictures = read(drop_chunks(data, 188, {lost}), conceal=False)
         assert_honest(pictures, clean)
         assert statuses(pictures).endswith("." * 18)
+
+
+@pytest.mark.parametrize("missing", [0, 6])
+def test_an_mpeg2_slice_before_a_gap_keeps_its_pixels_if_it_is_whole(missing):
+    coded = encode("mpeg2video")
+    decoder, pictures = fse_codec.Decoder("mpeg2video"), []
+    for picture in coded:
+        is_hit = picture.pts == 5
+        data = picture.data[: len(picture.data) - missing * is_hit]
+        pictures += decoder.decode(data, incomplete=is_hit)
+    pictures += decoder.decode(None)
+    assert pictures[5].status == "concealed"
+    assert pictures[5].mask[-1, -1]
+    assert same(pictures[5].frame, plain_decode(coded, "mpeg2video")[5]) == (not missing)

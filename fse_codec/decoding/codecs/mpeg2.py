@@ -17,6 +17,7 @@ from fse_codec.decoding.codecs.base import RepairableCodec
 
 class Mpeg2Backend(Backend):
     always_gives_a_frame = True
+    stops_at_a_cut = True
 
     def slice_boundaries(self, scan: Scan) -> set[int]:
         """No slice runs on into the next row of macroblocks (H.262 6.1.2)."""

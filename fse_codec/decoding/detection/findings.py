@@ -27,7 +27,7 @@ class Findings:
     drift: int = 0
     """If its motion is predicted from made-up motion: how many pictures ago that was."""
     rough: Mask | None = None
-    """Units that lack only their residual. They belong in the mask, and stay as they are."""
+    """Units that lack at most their residual. They belong in the mask, and stay as they are."""
 
     def __bool__(self) -> bool:
         is_rough = self.rough is not None and self.rough.any()
@@ -87,6 +87,20 @@ def examine_slices(
     if flagged and cut_ends and not findings:  # Too few bytes are missing for a variant to show.
         findings.lost[cut_ends[0] - 1] = True
     return findings
+
+
+def spare_whole_slices(findings: Findings, slices: list[Slice], undecoded: Mask) -> None:
+    """For a decoder that stops where its bytes do. If a cut slice still reaches the next one, at
+    most its last coefficients are missing, and its pixels beat any estimate."""
+    starts = sorted({piece.start for piece in slices})
+    ends = dict(zip(starts, [*starts[1:], len(undecoded)], strict=True))
+    for piece in slices:
+        span = slice(piece.start, ends[piece.start])
+        if piece.cut and not undecoded[span].any():
+            if findings.rough is None:
+                findings.rough = np.zeros_like(undecoded)
+            findings.rough[span] |= findings.lost[span]
+            findings.lost[span] = False
 
 
 def _cut_point(variants: Variants, index: int, piece: Slice, span: range) -> int:
