@@ -61,7 +61,7 @@ def measure(step: Step, truth: np.ndarray, rng: np.random.Generator) -> Example:
     near = dilate(near, 1)
     for lane in range(COUNT):
         weights = np.zeros((*node.shape, LANES), np.float32)
-        weights[..., lane] = near * (step.ways.unsure[..., 0] if REPLACES[lane] else 1)
+        weights[..., lane] = near * (step.usable[..., 0] if REPLACES[lane] else 1)
         weights[..., KEEP] = 1 - weights[..., lane] * (lane != KEEP)
         error = own_error + step.render(0, [weights])[0]
         coarse = in_cells(step.coarse_part(error))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from fse_codec.concealment.backward import memory
 from fse_codec.concealment.backward.estimates import (
@@ -31,6 +32,7 @@ from fse_codec.extrapolation.lanes import LANES
 
 _PASSED_ON = 0.95, 0.99  # Of a correction's fine and coarse part, per step.
 _SMALLEST_WEIGHT = 0.02
+_ORDINARY_ERROR = 40  # Squared levels.
 _EXPECTED_NAMES = ("change", "unrest", "unrest_offset", "rim_variance", "rim_offset", "has_rim")
 
 
@@ -61,6 +63,8 @@ class Step:
             **ways.features(),
         }
         self.evidence = self._gather()
+        self.usable = ways.unsure * (1 - self._hidden())[..., None]
+        """How far another picture's pixels may come in."""
 
     def weigh(self) -> Floats:
         logits = outputs("backward", self.evidence).reshape(-1, 2, LANES)
@@ -78,7 +82,7 @@ class Step:
         weights = np.zeros((2, *self.node.shape, LANES), np.float32)
         weights[..., KEEP] = 1
         weights[:, self.node.cells] = shares.swapaxes(0, 1)
-        withheld = weights * REPLACES * (1 - self.ways.unsure)
+        withheld = weights * REPLACES * (1 - self.usable)
         weights -= withheld
         weights[..., KEEP] += withheld.sum(axis=3)
         return weights
@@ -105,6 +109,16 @@ class Step:
 
     def coarse_part(self, image: Floats) -> Floats:
         return blur(image, (self.node.shrink, 2 * self.node.shrink))
+
+    def _hidden(self) -> Floats:
+        """From 0 to 1, whether the later picture is likely to show something else in a cell.
+
+        In erratic motion, a difference far beyond what the holes could have caused is an occlusion.
+        """
+        change = maximum_filter(smooth(stack(np.expm1(self._change)), 1)[..., 0], 7)
+        difference = np.expm1(self._measured[:2, ..., LATER_SEEN]).sum(axis=0)
+        excess = (difference / (2 * change + _ORDINARY_ERROR)) ** 2
+        return self.ways.erratic * excess / (1 + excess)
 
     def _gather(self) -> Evidence:
         node, earlier, later, cells = self.node, self.earlier, self.later, self.node.cells

@@ -11,7 +11,7 @@ from fse_codec.concealment.grids import dilate, smooth, spread, stack
 from fse_codec.concealment.scene import Floats
 from fse_codec.concealment.settings import CELL
 
-_LONGEST_DETOUR = 7  # Pixels.
+_LONGEST_DETOUR, _ERRATIC = 7, 2.5  # Pixels.
 _UNSTEADY = 0.4  # Share of a motion that is in doubt even if it is the same before and after.
 
 
@@ -32,6 +32,9 @@ class Ways:
             self._onward = follow(stack(later.onward), way)[..., :2]
         self._steady = self._likeliest(node, earlier, later)
         jerk = np.linalg.norm(self._before - self._onward, axis=2) * self._ahead
+        wide = smooth(stack(jerk), 3)[..., 0] ** 4
+        self.erratic = wide / (wide + _ERRATIC**4)
+        """From 0 to 1, how much the motion changes in the wider area."""
         speed = np.linalg.norm(self._steady, axis=2) * self._ahead
         self._jerk = smooth(stack(jerk + _UNSTEADY * speed), 2)[..., :1]
 
