@@ -17,7 +17,7 @@ from fse_codec.picture import Cause
 ZEROS = bytes(64)
 _ZEROED_SECTOR = 512
 _NOT_ZERO = re.compile(rb"[^\0]")
-_LARGEST_UNIT = 1 << 23  # Garbage nearly always reads as a longer one.
+LARGEST_UNIT = 1 << 23  # Garbage nearly always reads as a longer one.
 
 
 def find_zeroed(data: bytes, is_slice: Callable[[bytes], bool]) -> list[Gap]:
@@ -38,7 +38,7 @@ def find_broken(data: bytes, length_size: int) -> list[Gap]:
     while at + length_size < len(data):
         body = at + length_size
         end = body + int.from_bytes(data[at:body])
-        if body < end and data[body] < 0x80 and (end <= len(data) or end - body < _LARGEST_UNIT):
+        if body < end and data[body] < 0x80 and (end <= len(data) or end - body < LARGEST_UNIT):
             zeros = data.find(ZEROS, body, end)
             if zeros >= 0 and _after_zeros(data, zeros) < min(end, len(data)):
                 gaps.append(Gap(zeros, Cause.ZEROED_BYTES, length=min(end, len(data)) - zeros))

@@ -9,11 +9,14 @@ from dataclasses import replace
 import av
 from av.video.stream import VideoStream
 
+from fse_codec.bitstream.nal import CONFIGURATION_READERS
+from fse_codec.bitstream.nal_damage import LARGEST_UNIT
 from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket, Stamp
 from fse_codec.input.containers.audit import SampleAudit, describe_break, with_gap
 from fse_codec.input.containers.boxes import Survey
 from fse_codec.input.containers.chain import EarlyEnd
 from fse_codec.input.containers.scavenging import scavenge
+from fse_codec.input.containers.storage import SECTOR
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 
@@ -36,8 +39,36 @@ class Mp4Audit(SampleAudit):
         self._read_to: int | None = None
         self._last: Stamp | None = None
         self._reached_before: int | None = None
+        self._held: ReceivedPacket | None = None
+        context = stream.codec_context
+        read = CONFIGURATION_READERS.get(context.name)
+        self._length_size = read(context.extradata or b"")[0].length_size if read else 0
 
     def examine(self, packet: av.Packet) -> Iterator[ReceivedPacket]:
+        """Each sample waits for the next, which may show that damage began inside it."""
+        if self._held and self._garbage_began_earlier(packet):
+            doubt = Gap(0, Cause.BROKEN_CONTAINER, GapKind.SUSPECT, len(self._held.data))
+            self._held = with_gap(self._held, doubt)
+        for received in self._check(packet):
+            if self._held:
+                yield self._held
+            self._held = received
+        if self._held and self._held.stamp.side_data:  # A seek must not lose a new configuration.
+            held, self._held = self._held, None
+            yield held
+
+    def _garbage_began_earlier(self, packet: av.Packet) -> bool:
+        """Whether it starts with garbage, which may have begun at a sector of the one before."""
+        if self._length_size < 4 or self._held is None or self._read_to is None:
+            return False
+        if packet.pos == self._read_to:
+            is_exposed = bool(self._read_to % SECTOR)
+        else:
+            is_exposed = 0 < self._read_to % SECTOR < len(self._held.data)
+        head = bytes(memoryview(packet)[:4])
+        return is_exposed and int.from_bytes(head) > max(packet.size, LARGEST_UNIT)
+
+    def _check(self, packet: av.Packet) -> Iterator[ReceivedPacket]:
         received, position = self._receive(packet), packet.pos
         if position is None:
             yield received
@@ -64,6 +95,8 @@ class Mp4Audit(SampleAudit):
         yield received
 
     def finish(self) -> Iterator[ReceivedPacket]:
+        if self._held:
+            yield self._held
         yield from self._pass_breaks(self._storage.size)
         if self._early_end and self._storage.size == self._survey.surveyed_size:
             self._ends_early(self._early_end.detail, self._early_end.cause)

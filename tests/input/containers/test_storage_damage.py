@@ -166,3 +166,13 @@ def test_matroska_blocks_between_two_breaks_keep_their_times(hits):
     outcome = examine(damaged)
     outcome.assert_complete(data)
     assert [p.frame.pts for p in outcome.pictures] == [f.pts for f in truth(data)]
+
+
+@pytest.mark.parametrize("next_is_hit", [True, False])
+def test_the_sample_before_garbage_is_doubted_although_it_decodes(next_is_hit):
+    """Garbage in a slice's last few bytes often parses."""
+    data = stored("mp4")
+    key, following = places(data)[GROUP : GROUP + 2]
+    outcome = examine(overwrite(data, following.start, b"\xa5" * 99 * next_is_hit))
+    assert key.size > SECTOR
+    assert (outcome.statuses[GROUP] == ".") != next_is_hit
