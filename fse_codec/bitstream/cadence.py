@@ -15,12 +15,14 @@ class Cadence:
 
     def __init__(self) -> None:
         self._distances: deque[float] = deque(maxlen=_REMEMBERED)
+        self._usual: float | None = None  # Worked out when it is asked for.
         self.nominal: float | None = None
         """The period to assume until three distances are known."""
 
     def observe(self, distance: float) -> None:
         if distance > 0:
             self._distances.append(distance)
+            self._usual = None
 
     @property
     def known(self) -> bool:
@@ -30,10 +32,12 @@ class Cadence:
     def period(self) -> float | None:
         if not self.known:
             return self.nominal or min(self._distances, default=None)
-        # Loss only lengthens distances, so look below the median.
-        typical = sorted(self._distances)[len(self._distances) // 3]
-        near = [d for d in self._distances if abs(d - typical) <= _TOLERANCE * typical]
-        return sum(near) / len(near)
+        if self._usual is None:
+            # Loss only lengthens distances, so look below the median.
+            typical = sorted(self._distances)[len(self._distances) // 3]
+            near = [d for d in self._distances if abs(d - typical) <= _TOLERANCE * typical]
+            self._usual = sum(near) / len(near)
+        return self._usual
 
     @property
     def steady(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fse_codec.concealment.images import INNER, PAD, blur, cell_means, cut, enla
 from fse_codec.concealment.scene import Box, Floats, Mask, Planes
 from fse_codec.concealment.settings import CELL, Settings
 from fse_codec.concealment.warp import add_warped
+from fse_codec.extrapolation.jit import compiled
 from fse_codec.extrapolation.plane import fill
 
 SOFT, SOFTER, SPATIAL, ESTIMATES = range(GUESSES, GUESSES + 4)
@@ -42,9 +43,9 @@ class Hole:
         states[0][target], states[1][target] = lost[source], ~lost[source]
         self.lost = enlarge(states[0], CELL // tall, CELL // wide)
         self._received = enlarge(states[1], CELL // tall, CELL // wide)
-        by_cell = states.reshape(2, rows, tall, columns, wide)
-        self.cells = by_cell[0].any(axis=(1, 3))
-        self._known = by_cell[1].all(axis=(1, 3))
+        parts = [states[:, y::tall, x::wide] for y in range(tall) for x in range(wide)]
+        self.cells = reduce(np.logical_or, parts)[0]
+        self._known = reduce(np.logical_and, parts)[1]
         self.pixels = cut(picture.samples[index], picture.depth, self.box)
 
     def write(self, estimate: Floats) -> None:
@@ -89,12 +90,8 @@ class Hole:
 
     def temporal(self, guesses: Guesses, weights: Floats, smallest: float) -> Floats:
         """The blend of the guesses and its blurs, with the brightness of the rim."""
-        shares = weights[..., :GUESSES]
         kept = np.zeros_like(weights)
-        kept[..., :GUESSES] = (shares + 1e-9) * (
-            shares >= 3 * smallest * shares.max(axis=2, keepdims=True)
-        )
-        kept *= (dilate(self.cells, _RIM) / kept.sum(axis=2))[..., None]
+        _keep_strongest(weights, dilate(self.cells, _RIM), 3 * smallest, kept)
         down, right = (
             self._on_cells(guesses, shifts) * np.float32(guesses.shrink / factor)
             for shifts, factor in zip((guesses.down, guesses.right), self._subsampling, strict=True)
@@ -125,14 +122,15 @@ class Hole:
                 ):
                     blurred = blur(blurred, spacings)
                     estimate = estimate + (blurred - sharp) * interpolate(share) * self.lost
-        return estimate + offset
+        estimate += offset
+        return estimate
 
     def _offset(self, estimate: Floats) -> Floats | float:
         """The rim's mean error, carried across the hole."""
         rim = self._known & dilate(self.cells, 1)
         if not rim.any():
             return 0
-        errors = cell_means(self.pixels - estimate)
+        errors = cell_means(self.pixels) - cell_means(estimate)
         # A flash lifts the whole rim. A local outlier is a misplaced edge, and would leave a stain.
         typical = np.median(errors[rim])
         usual = typical + _OUTLIER * np.tanh((errors - typical) / _OUTLIER)
@@ -142,7 +140,8 @@ class Hole:
     @cached_property
     def _nearness(self) -> Floats:
         """Per cell: 1 beside received pixels, falling to 0 deeper in the hole."""
-        return np.mean([dilate(self._known, n + 1) for n in range(_SPATIAL_REACH)], axis=0)
+        steps = (dilate(self._known, n + 1).astype(np.float32) for n in range(_SPATIAL_REACH))
+        return reduce(np.add, steps) / np.float32(_SPATIAL_REACH)
 
     def _residual(self, estimate: Floats, settings: Settings) -> Floats:
         """The estimate's error on the rim, continued a few pixels into the hole by FOFSE."""
@@ -162,3 +161,20 @@ class Hole:
         return resample(
             grid, self.cells.shape, (tall / guesses.shrink, wide / guesses.shrink), origin
         )
+
+
+@compiled
+def _keep_strongest(weights: Floats, cells: Mask, least: float, kept: Floats) -> None:
+    """The guesses' shares that reach `least` times the largest, scaled to add up to 1."""
+    for row in range(cells.shape[0]):
+        for column in range(cells.shape[1]):
+            if not cells[row, column]:
+                continue
+            shares, out, largest, total = weights[row, column], kept[row, column], 0.0, 0.0
+            for lane in range(GUESSES):
+                largest = max(largest, shares[lane])
+            for lane in range(GUESSES):
+                out[lane] = shares[lane] + 1e-9 if shares[lane] >= least * largest else 0
+                total += out[lane]
+            for lane in range(GUESSES):
+                out[lane] /= total

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -26,14 +27,15 @@ def conceal(
     available: Sequence[Planes],
     settings: Settings,
     later: LaterMotion | None = None,
-) -> Floats:
+) -> Callable[[], Floats]:
     """Replace the `lost` 8x8 cells, from the rest of the picture and from other pictures.
 
-    Returns their motion, shape (2, rows, columns), in pixels (y, x) per unit of time.
+    Returns what works out their motion, which few callers need: shape (2, rows, columns), in pixels
+    (y, x) per unit of time.
     """
     settings = settings.for_size(picture.samples[0].size)
     references = choose_references(picture, available if settings.temporal else ())
-    motion = np.zeros((2, *lost.shape), np.float32)
+    blends: list[tuple[Guesses, Floats, Box]] = []
     for region in regions(lost):
         holes = [Hole(picture, index, lost, region) for index in range(len(picture.samples))]
         if not references:
@@ -46,10 +48,17 @@ def conceal(
         weights = spread(weights, guesses.cells)
         for hole in holes:
             hole.write(hole.blended(guesses, weights, settings))
-        around = region.grown(_MARGIN)
-        (rows, columns), inside = around.overlap(lost.shape)
-        likeliest = _likeliest_motion(guesses, weights, around, picture.time)
-        motion[:, rows, columns] = likeliest[:, *inside]
+        blends.append((guesses, weights, region.grown(_MARGIN)))
+    return partial(_motion, blends, lost.shape, picture.time)
+
+
+def _motion(
+    blends: list[tuple[Guesses, Floats, Box]], shape: tuple[int, ...], time: float
+) -> Floats:
+    motion = np.zeros((2, *shape), np.float32)
+    for guesses, weights, around in blends:
+        (rows, columns), inside = around.overlap(shape)
+        motion[:, rows, columns] = _likeliest_motion(guesses, weights, around, time)[:, *inside]
     return motion
 
 

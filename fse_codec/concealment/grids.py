@@ -61,15 +61,26 @@ def smooth(values: Floats, octaves: int) -> Floats:
 
 def spread(values: Floats, weights: np.ndarray) -> Floats:
     """Keep the values of weight 1, and fill those of weight 0 smoothly from their surroundings."""
-    weights = np.ascontiguousarray(weights, np.float32)
-    rows, columns = weights.shape
-    if rows == columns == 1:
-        return values * (weights > 0)
-    coarse = np.zeros(((rows + 1) // 2, (columns + 1) // 2, LANES), np.float32)
-    coarse_weights = np.zeros(coarse.shape[:2], np.float32)
-    _gather(values, weights, coarse, coarse_weights)
-    out = resample(spread(coarse, coarse_weights), (rows, columns), (0.5, 0.5), (0.0, 0.0))
-    _relax(values, weights, out)
+    return _spread(values, np.ascontiguousarray(weights, np.float32))
+
+
+@compiled
+def _spread(values: Floats, weights: Floats) -> Floats:
+    levels = [(values, weights)]
+    while weights.size > 1:
+        shape = (weights.shape[0] + 1) // 2, (weights.shape[1] + 1) // 2
+        coarse = np.empty((*shape, LANES), np.float32), np.empty(shape, np.float32)
+        _gather(values, weights, coarse[0], coarse[1])
+        values, weights = coarse
+        levels.append(coarse)
+    out: Floats = np.empty((1, 1, LANES), np.float32)
+    store(out, (0, 0, 0), load(values, (0, 0, 0)) * splat(weights[0, 0] > 0))
+    for level in range(len(levels) - 2, -1, -1):
+        values, weights = levels[level]
+        finer = np.empty((*weights.shape, LANES), np.float32)
+        _resample(out, 0.5, 0.5, 0.0, 0.0, finer)
+        _relax(values, weights, finer)
+        out = finer
     return out
 
 

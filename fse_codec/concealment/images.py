@@ -143,8 +143,25 @@ def _blur(image: Floats, spacing: int, out: Floats) -> None:
 
 def cell_means(image: Floats) -> Floats:
     """The mean of each cell of an image that has no border."""
-    rows = image.reshape(-1, CELL, image.shape[1]).sum(axis=1)
-    return np.einsum("rck->rc", rows.reshape(len(rows), -1, CELL)) / CELL**2
+    out = np.empty((len(image) // CELL, image.shape[1] // CELL), np.float32)
+    _cell_means(np.ascontiguousarray(image, np.float32), np.empty(image.shape[1], np.float32), out)
+    return out
+
+
+@compiled
+def _cell_means(image: Floats, sums: Floats, out: Floats) -> None:
+    for row in range(out.shape[0]):
+        for x in range(len(sums)):
+            sums[x] = 0
+        for y in range(CELL * row, CELL * (row + 1)):
+            line = image[y]
+            for x in range(len(sums)):
+                sums[x] += line[x]
+        for column in range(out.shape[1]):
+            cell, total = sums[CELL * column :], np.float32(0)
+            for x in range(CELL):
+                total += cell[x]
+            out[row, column] = total / CELL**2
 
 
 def enlarge(cells: np.ndarray, rows: int = CELL, columns: int = CELL) -> np.ndarray:

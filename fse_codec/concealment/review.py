@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +27,7 @@ def review(
     available: Sequence[Planes],
     settings: Settings,
     later: LaterMotion | None = None,
-) -> tuple[Mask, Floats]:
+) -> tuple[Mask, Callable[[], Floats]]:
     """Conceal the lost cells and the worst of the doubted ones. Returns them, and their motion."""
     references = choose_references(picture, available)
     doubted = doubt.cells() & ~lost

@@ -31,7 +31,7 @@ class Hints(NamedTuple):
 class Repair(NamedTuple):
     blocks: Mask
     """The 16x16 blocks that were replaced."""
-    motion: MotionField | None
+    motion: Callable[[], MotionField] | None
     suspect_blocks: Mask
     """Those that were decoded from corrupt bytes."""
 

@@ -22,7 +22,7 @@ def rehearse() -> None:
     frames.rehearse()
     addresses = np.arange(_CELLS**2).reshape(_CELLS, _CELLS)
     lost = addresses // _CELLS == _CELLS // 2
-    settings = replace(PRESETS["balanced"], smallest_weight=0)  # So that no estimate is left out.
+    settings = replace(PRESETS["balanced"], smallest_weight=0.0)  # No estimate is left out.
     for depth in (8, 10):
         *references, picture = (_noise(depth, time) for time in range(3))
         conceal(picture, lost, [], settings)

@@ -80,7 +80,7 @@ def bundled_libraries(package: Path) -> list[Path]:
 
 
 def find_functions(paths: list[Path]) -> SimpleNamespace:
-    """Each function from the first file that has it. The calls are short, so they keep the GIL."""
+    """Each function from the first file that has it. Short calls keep the GIL."""
     libraries = []
     for path in paths:
         with suppress(OSError):
@@ -91,6 +91,10 @@ def find_functions(paths: list[Path]) -> SimpleNamespace:
         if function is None:
             raise CannotAttachError("FFmpeg's functions cannot be reached here")
         function.restype, function.argtypes = result, arguments
+        if name == "avcodec_default_get_buffer2":  # A new buffer takes a millisecond to clear.
+            function = ctypes.CFUNCTYPE(result, *arguments)(
+                ctypes.cast(function, c_void_p).value or 0
+            )
         setattr(found, name, function)
     return found
 

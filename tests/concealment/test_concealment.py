@@ -86,7 +86,9 @@ def test_steady_motion_is_concealed_almost_exactly(preset, depth, times, rows):
     truth, damaged, lost = picture(0, depth=depth), picture(0, depth=depth), band(rows)
     hole = lost.repeat(8, 0).repeat(8, 1)
     damaged.samples[0][hole] = 0
-    motion = conceal(damaged, lost, [picture(time, depth=depth) for time in times], PRESETS[preset])
+    motion = conceal(
+        damaged, lost, [picture(time, depth=depth) for time in times], PRESETS[preset]
+    )()
     assert np.array_equal(damaged.samples[0][~hole], truth.samples[0][~hole])
     assert error(damaged, truth) < 0.1 * error(picture(-1, depth=depth), truth) * lost.mean()
     assert np.allclose(np.median(motion[:, lost], axis=1), (1.5, -3.25), atol=0.5)

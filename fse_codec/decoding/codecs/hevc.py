@@ -83,7 +83,8 @@ class HevcBackend(Backend):
         if not isinstance(variants, _InPlaceVariants):
             return
         if found.findings or not variants.holds_picture:
-            variants.replace(found.findings.lost, repair.motion if repair else None)
+            motion = repair.motion() if repair and repair.motion else None
+            variants.replace(found.findings.lost, motion)
         if variants.buffer and planes.matches(
             target := self.planes(variants.buffer, attempt.picture)
         ):

@@ -7,6 +7,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.decoding.decoded import Decoded, Repeat, Task
@@ -21,7 +22,9 @@ from fse_codec.picture import Status
 
 _MAX_WORKERS, _MAX_THREADS = 8, 8
 _THREADED_WORKERS = 2  # One fills the cores; the next covers its start and its end.
-_PIXELS_WAITING = 36_000_000  # Per worker: 17 pictures of 1080p.
+# Decoded pixels that may wait in the run that is next in line, and in all later ones together:
+# 26 and 19 pictures of 1080p.
+_NEXT_WAITING, _LATER_WAITING = 55_000_000, 40_000_000
 _LARGE_PICTURE = 500_000  # Pixels.
 _THREADED_WAITING = 4  # Pictures.
 _MOST_WAITING = 300  # Pictures per worker, however small.
@@ -39,7 +42,11 @@ def usable_cores() -> int:
 def _pixels(picture: CodedPicture) -> int:
     """A picture of unknown size counts as huge."""
     scan = picture.coding.scan
-    return scan.addresses.size * scan.height * scan.width if scan else _PIXELS_WAITING
+    return scan.addresses.size * scan.height * scan.width if scan else _NEXT_WAITING
+
+
+def _room(picture: CodedPicture, pixels: int) -> int:
+    return min(max(pixels // _pixels(picture), 4), _MOST_WAITING)
 
 
 @dataclass(eq=False)
@@ -99,6 +106,7 @@ class ParallelEngine:
             self._trim_after(slot)
             self._repeated = self._slots.popleft().repeated
             self._drained.extend(items)
+            self._widen_next()
             return []
         items = self._release_drained(task.picture, items) + items
         for item in items:
@@ -153,7 +161,8 @@ class ParallelEngine:
             _THREADED_WORKERS if self._may_use_threads(slot) else self._width
         ):
             yield from self.receive()
-        room = min(max(_PIXELS_WAITING // _pixels(slot.first), 4), _MOST_WAITING)
+        later = _LATER_WAITING // max(self._width - 2, 1)
+        room = _room(slot.first, later if len(self._workers) > 1 else _NEXT_WAITING)
         loop = LoopRun(self._new_engine, self._history)
         run: Run = loop
         if self._may_use_threads(slot) and (decoder := self._threaded_decoder(slot.first)):
@@ -175,6 +184,11 @@ class ParallelEngine:
             if (decoder := self._idle.pop()).accepts(first):
                 return decoder
         return self._new_threaded(self._threads, first)
+
+    def _widen_next(self) -> None:
+        for slot in islice(self._slots, 2):
+            if slot.worker and not slot.is_threaded:
+                slot.worker.widen(_room(slot.first, _NEXT_WAITING))
 
     def _trim_after(self, slot: _Slot) -> None:
         """A run in the loop leaves its decoder's buffers behind, in its own thread's heap."""

@@ -23,14 +23,20 @@ class Worker(Thread):
         self._inbox: SimpleQueue[Task | None] = SimpleQueue()
         self._outbox: SimpleQueue[Answer | BaseException] = SimpleQueue()
         self._room: SimpleQueue[None] = SimpleQueue()
-        for _ in range(room):
-            self._room.put(None)
+        self._width = 0
+        self.widen(room)
         self._cancelled = False
         _running.add(self)
 
     @property
     def has_answer(self) -> bool:
         return not self._outbox.empty()
+
+    def widen(self, room: int) -> None:
+        """Let at least so many answers wait."""
+        for _ in range(room - self._width):
+            self._room.put(None)
+        self._width = max(self._width, room)
 
     def send(self, task: Task | None) -> None:
         """None ends the run."""
