@@ -15,6 +15,7 @@ from fse_codec.concealment.images import shrink_to
 from fse_codec.concealment.network import shares
 from fse_codec.concealment.scene import Box, Floats, LaterMotion, Mask, Planes
 from fse_codec.concealment.settings import CELL, Settings
+from fse_codec.extrapolation.jit import run_large
 
 _CONTEXT = 4  # Cells of the motion grid around a hole.
 _APART = 6  # Rows of cells between two holes that are concealed separately.
@@ -46,10 +47,14 @@ def conceal(
         weights = np.zeros_like(guesses.down)
         weights[guesses.cells] = shares("blend", guesses.evidence, ESTIMATES)
         weights = spread(weights, guesses.cells)
-        for hole in holes:
-            hole.write(hole.blended(guesses, weights, settings))
+        render = partial(_render, guesses, weights, settings)
+        run_large(render, holes, region.height * region.width * CELL**2)
         blends.append((guesses, weights, region.grown(_MARGIN)))
     return partial(_motion, blends, lost.shape, picture.time)
+
+
+def _render(guesses: Guesses, weights: Floats, settings: Settings, hole: Hole) -> None:
+    hole.write(hole.blended(guesses, weights, settings))
 
 
 def _motion(

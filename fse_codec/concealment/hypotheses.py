@@ -18,6 +18,7 @@ from fse_codec.concealment.motion import View, active_levels, carry, estimate, p
 from fse_codec.concealment.network import Evidence
 from fse_codec.concealment.scene import Box, Floats, LaterMotion, Mask, Planes
 from fse_codec.concealment.settings import CELL
+from fse_codec.extrapolation.jit import run_large
 from fse_codec.extrapolation.lanes import LANES
 
 _SPEED_NAMES = (
@@ -86,13 +87,16 @@ def guess(
     hole = coverage < cell_means(inside[INNER])
     cells, known = dilate(hole, 1), coverage > 0.6
     rim, active = cells & known, active_levels(dilate(cells, 1))
-    views = [view(reference) for reference in references]
+    area = box.height * box.width // 2  # Much of a box is only the margin of its hole.
+    views = run_large(view, references, area)
     near, other = views[0], views[:2][-1]
 
     # Motion that the references show between themselves, and that the next picture codes.
     still, inside_levels = np.zeros((*hole.shape, 2), np.float32), pyramid(inside)
     wider = active_levels(dilate(cells, 2))
-    carried = [carry(near, v, inside_levels, wider, refinements) for v in views[1:]]
+    carried = run_large(
+        lambda v: carry(near, v, inside_levels, wider, refinements), views[1:], area
+    )
     recent, longer = (carried[0], carried[-1]) if carried else (still, still)
     ahead, coded = _on_grid(later, box, shrink) if later else (recent, still)
 
@@ -100,8 +104,10 @@ def guess(
     current, to_near, to_other, trust = near, recent, recent, still[..., 0]
     if rim.any():
         current, valid = view(picture), valid_levels(received)
-        to_near, trust = estimate(current, near, valid, active, refinements)
-        to_other = estimate(current, other, valid, active, refinements)[0] if carried else to_near
+        found = run_large(
+            lambda v: estimate(current, v, valid, active, refinements), views[:2], area
+        )
+        (to_near, trust), to_other = found[0], found[-1][0]
     misses = [np.sum((to_near - v) ** 2, axis=2) for v in (recent, ahead, still)]
     filled = spread(
         stack(to_near, to_other, recent, longer, ahead, *misses, trust), np.sqrt(trust) * rim

@@ -6,7 +6,7 @@ from fse_codec.concealment.images import cut
 from fse_codec.concealment.patches import CORNER, SIDE, WINDOW
 from fse_codec.concealment.scene import Box, Floats, Samples
 from fse_codec.concealment.settings import CELL
-from fse_codec.extrapolation.jit import compiled
+from fse_codec.extrapolation.jit import compiled, run_large
 from fse_codec.extrapolation.lanes import load, splat, store
 
 _SHARPNESS = -0.6  # Keys' parameter; a little sharper than Catmull-Rom, like the codecs' filters.
@@ -29,7 +29,14 @@ def add_warped(
         return
     reach = Box(box.top - rise, box.left - run, box.height + 2 * rise, box.width + 2 * run)
     image = cut(plane, depth, reach)
-    _add(image, rise, run, down, right, weights, lanes.start, lanes.stop, WINDOW, out)
+
+    def add(rows: tuple[int, int]) -> None:
+        _add(image, rise, run, down, right, weights, lanes.start, lanes.stop, rows, WINDOW, out)
+
+    # The patches of neighbouring rows overlap, so the row between the two halves comes last.
+    middle = len(weights) // 2
+    run_large(add, [(0, middle), (middle + 1, len(weights))], out.size)
+    add((middle, middle + 1))
 
 
 @compiled
@@ -64,10 +71,11 @@ def _add(
     weights: Floats,
     first_lane: int,
     end_lane: int,
+    rows: tuple[int, int],
     window: Floats,
     out: Floats,
 ) -> None:
-    for row in range(weights.shape[0]):
+    for row in range(rows[0], rows[1]):
         for column in range(weights.shape[1]):
             top, left = CORNER + CELL * row, CORNER + CELL * column
             for lane in range(first_lane, end_lane):

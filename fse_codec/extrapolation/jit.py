@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 # Follows the process's CPU affinity, and NUMBA_NUM_THREADS where that is set.
 THREADS: int = numba.config.NUMBA_NUM_THREADS
 
+_WORTH_A_THREAD = 400_000  # Pixels.
 _OPTIONS = {
     "nogil": True,
     "fastmath": True,
@@ -124,3 +125,12 @@ def run_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> l
         if error is not None:
             raise error
     return results
+
+
+def run_large(
+    function: Callable[[Item], Result], items: Iterable[Item], pixels: int
+) -> list[Result]:
+    """The same, if each call covers `pixels` enough to be worth another thread."""
+    return (
+        run_parallel(function, items) if pixels >= _WORTH_A_THREAD else list(map(function, items))
+    )

@@ -23,12 +23,12 @@ from fse_codec.picture import Status
 _MAX_WORKERS, _MAX_THREADS = 8, 8
 _THREADED_WORKERS = 2  # One fills the cores; the next covers its start and its end.
 # Decoded pixels that may wait in the run that is next in line, and in all later ones together:
-# 26 and 19 pictures of 1080p.
-_NEXT_WAITING, _LATER_WAITING = 55_000_000, 40_000_000
+# 26 and 14 pictures of 1080p.
+_NEXT_WAITING, _LATER_WAITING = 55_000_000, 30_000_000
 _LARGE_PICTURE = 500_000  # Pixels.
 _THREADED_WAITING = 4  # Pictures.
 _MOST_WAITING = 300  # Pictures per worker, however small.
-_READ_AHEAD, _THREADED_READ_AHEAD = 600, 100  # Coded pictures.
+_READ_AHEAD, _THREADED_READ_AHEAD = 400, 100  # Coded pictures.
 _PREVIEW = 48  # Pictures of a run that have to look clean before it is tried on threads.
 _CALM = 72  # Clean pictures after damage, before threads are tried again.
 
