@@ -22,7 +22,7 @@ from speed import CASES, REPEATS, prepare
 import fse_codec
 from fse_codec.plugins.gstreamer.environment import variables
 
-LENGTH = 3  # Times the stream is repeated, so that a process's start weighs less.
+LENGTH = 2  # Times the stream is repeated, so that a process's start weighs less.
 
 
 def timed(work: Callable[[Path], None]) -> Callable[[Path], float]:
