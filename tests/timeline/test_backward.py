@@ -26,6 +26,7 @@ from fse_codec.concealment.backward.link import Link
 from fse_codec.concealment.backward.run import mend
 from fse_codec.concealment.scene import Planes
 from fse_codec.concealment.settings import PRESETS
+from fse_codec.extrapolation import jit
 from fse_codec.ffmpeg.frames import plane_samples
 from fse_codec.input.routing import open_source
 from fse_codec.timeline import backward
@@ -155,3 +156,11 @@ def test_any_size_is_mended_also_with_a_coarser_analysis(size, subsampling, monk
         links[2].planes.samples, link(2, True).planes.samples, right, strict=True
     ):
         assert np.std(result - plane.astype(float)) < np.std(wrong - plane.astype(float))
+
+
+def test_sharing_the_cores_does_not_change_the_result(monkeypatch):
+    stream = encode("h264", "slices=4", b=2, size=(192, 120))
+    data = mux(without_start_of_key_frame(stream, "h264"), "h264")
+    alone = read(data, preset="best")
+    monkeypatch.setattr(jit, "_WORTH_A_THREAD", 0)
+    assert all(map(same, frames_of(read(data, preset="best")), frames_of(alone)))

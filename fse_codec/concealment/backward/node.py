@@ -26,6 +26,7 @@ class Node:
 
     def __init__(self, link: Link) -> None:
         self.link, self.time = link, link.planes.time
+        self.pixels = link.planes.samples[0].size
         self.shrink = shrink_to(link.planes.samples[0], _ANALYSIS_PIXELS)
         rows, columns = (-(-side // self.shrink) for side in link.spread.shape)
         self.shape = rows, columns

@@ -25,9 +25,10 @@ from fse_codec.concealment.backward.node import Node
 from fse_codec.concealment.backward.ways import Ways
 from fse_codec.concealment.cuts import is_cut
 from fse_codec.concealment.grids import dilate, smooth, spread, stack
-from fse_codec.concealment.images import INNER, PAD, blur
+from fse_codec.concealment.images import PAD, blur
 from fse_codec.concealment.network import Evidence, outputs
 from fse_codec.concealment.scene import Floats
+from fse_codec.extrapolation.jit import run_large
 from fse_codec.extrapolation.lanes import LANES
 
 _PASSED_ON = 0.95, 0.99  # Of a correction's fine and coarse part, per step.
@@ -101,7 +102,8 @@ class Step:
             whole[..., KEEP] = 1 - whole[..., LATER_CORRECTION]
             sure = (1 - self.ways.unsure) * node.cells[..., None]
             versions.append(weights + (whole - weights) * sure)
-        planes = [self._corrections(index, versions) for index in range(len(node.decoded))]
+        indices = range(len(node.decoded))
+        planes = run_large(lambda index: self._corrections(index, versions), indices, node.pixels)
         node.pass_on([plane[-1] for plane in planes])
         self._remember(versions[-1])
         node.onward = self.ways.seen
@@ -179,8 +181,17 @@ class Step:
         else:
             parts = self.render(0, [grid for weights in versions for grid in weights])
             pairs = zip(parts[::2], parts[1::2], strict=True)
-            images = [fine + self.coarse_part(coarse - fine) for fine, coarse in pairs]
-        return [np.pad(image[INNER], PAD, "edge") for image in images]
+            images = run_large(self._join, pairs, self.node.pixels)
+        for image in images:
+            _repeat_edges(image)
+        return images
+
+    def _join(self, parts: tuple[Floats, Floats]) -> Floats:
+        """The fine detail of the first image and the coarse part of the second, in their memory."""
+        fine, coarse = parts
+        coarse -= fine
+        fine += self.coarse_part(coarse)
+        return fine
 
     def _remember(self, weights: Floats) -> None:
         node, old, fresh = self.node, self.ways.carried, self.ways.washed_out
@@ -204,3 +215,9 @@ class Step:
         new[..., memory.MISMATCH] += self._measured[2, ..., 0]
         new[..., memory.STEPS] += 1
         new[..., memory.CHANGE_AFTER] = np.maximum(stale[..., memory.CHANGE_AFTER], self._change)
+
+
+def _repeat_edges(image: Floats) -> None:
+    """Fill an image's border from the pixels inside it."""
+    image[:PAD], image[-PAD:] = image[PAD], image[-PAD - 1]
+    image[:, :PAD], image[:, -PAD:] = image[:, PAD, None], image[:, -PAD - 1, None]
