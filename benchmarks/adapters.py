@@ -52,10 +52,12 @@ def capture(path: Path) -> None:
 
 
 def open_in_a_new_process(path: Path) -> float:
-    """Like `gst-launch-1.0`, it starts its clock at the first picture."""
+    """Like `gst-launch-1.0`, it packs the planes, and starts its clock at the first picture."""
     script = (
         "import sys, time, fse_codec; next(pictures := iter(fse_codec.open(sys.argv[1])))\n"
-        "start = time.perf_counter(); sum(1 for _ in pictures); print(time.perf_counter() - start)"
+        "start = time.perf_counter()\n"
+        "for picture in pictures: picture.frame.to_ndarray()\n"
+        "print(time.perf_counter() - start)"
     )
     return float(subprocess.check_output([sys.executable, "-c", script, path]))
 
