@@ -11,6 +11,7 @@ from pathlib import Path
 import av
 import numpy as np
 from material import Clip, film, read_clip
+from stage import stage
 from tqdm import trange
 from training import arguments
 
@@ -21,6 +22,7 @@ from streams import Coding, write
 
 SIZE, COUNT, STREAMS_PER_RUN = (256, 384), 32, 3
 CUT_SHARE = 0.15
+STAGED_RUNS = 100
 # The codec, its parameters, the choice of B-pictures, the damage, and how many hits a stream gets.
 KINDS = [
     ("h264", "slice-max-mbs=40", (0,), Kind.SLICES, 12),
@@ -70,9 +72,9 @@ def main() -> None:
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     clips = [read_clip(path) for path in args.clips]
-    for run in trange(args.runs, mininterval=20):
+    for run in trange(args.runs + STAGED_RUNS, mininterval=20):
         rng = np.random.default_rng(run)
-        frames = draw_run(clips, run, rng)
+        frames = draw_run(clips, run, rng) if run < args.runs else stage(COUNT, SIZE, rng)
         np.save(args.out / f"{run:03}.npy", [frame.to_ndarray()[: SIZE[0]] for frame in frames])
         for number in range(run * STREAMS_PER_RUN, (run + 1) * STREAMS_PER_RUN):
             write_damaged(frames, number, args.out / f"{run:03}-{number % len(KINDS):02}.ts", rng)
