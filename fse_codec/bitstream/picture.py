@@ -199,6 +199,11 @@ class CodedPicture:
     rewriter: Rewriter | None = None
 
     @property
+    def is_key(self) -> bool:
+        """Whether it begins a group, closed or open."""
+        return self.entry is not None or (self.kind == "I" and self.stamp.key)
+
+    @property
     def lost(self) -> bool:
         return self.reception.integrity is Integrity.LOST
 

@@ -30,7 +30,7 @@ from fse_codec.writing.encoders import Encoding
     callback=options.parse_pairs,
     help="An option of the encoder, such as crf=20. Repeatable.",
 )
-@click.option("--output-format", help="The container, if not the one of OUT's extension.")
+@options.output_format_option
 @options.reading_options
 @options.jobs_option
 @options.overwrite_option

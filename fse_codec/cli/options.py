@@ -32,6 +32,9 @@ def preset_option_with(default: str) -> Callable[[Command], Command]:
 
 preset_option = preset_option_with("balanced")
 overwrite_option = click.option("-y", "--overwrite", is_flag=True, help="Replace existing outputs.")
+output_format_option = click.option(
+    "--output-format", help="The container, if not the one of OUT's extension."
+)
 quiet_option = click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
 jobs_option = click.option(
     "-j", "--jobs", type=click.IntRange(min=1), default=1, help="Inputs to work on at once."

@@ -18,7 +18,7 @@ from fse_codec.writing.encoders import Encoding
 @click.option("-o", "--output", metavar="OUT", required=True, help="A file or a folder.")
 @options.preset_option_with("best")
 @click.option("--report", metavar="R.json", help="Also write JSON with the replaced ranges.")
-@click.option("--output-format", help="The container, if not the one of OUT's extension.")
+@options.output_format_option
 @options.reading_options
 @options.jobs_option
 @options.overwrite_option

@@ -67,7 +67,7 @@ class Grouper:
     def add_coded(self, picture: CodedPicture) -> None:
         latest = self._groups[-1]
         latest.coded.append(picture)
-        if picture.entry is not None or (picture.kind == "I" and picture.stamp.key):
+        if picture.is_key:
             earlier, packet = latest.coded[:-1], picture.reception.packet
             if earlier and packet > latest.first_packet:
                 self._groups.append(latest.split(len(earlier)))

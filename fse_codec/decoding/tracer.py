@@ -74,9 +74,9 @@ class Tracer:
             self.close()
             self._first = picture
             self._backlog.clear()
-        elif _is_key(picture):
+        elif picture.is_key:
             # The pictures that lead an open group need the group before it.
-            start = next((p for p in reversed(self._backlog) if _is_key(p)), None)
+            start = next((p for p in reversed(self._backlog) if p.is_key), None)
             if start and start is not self._backlog[0]:
                 self.close()
                 while self._backlog[0] is not start:
@@ -103,10 +103,6 @@ class Tracer:
         for index, part in enumerate(picture.parts):
             self._backend.decode(attempt, part, b"" if index else picture.entry or b"")
         return self._backend.planes(attempt.buffer, picture) if attempt.buffer else None
-
-
-def _is_key(picture: CodedPicture) -> bool:
-    return picture.entry is not None or (picture.kind == "I" and picture.stamp.key)
 
 
 def _dye(source: Samples, target: Samples, depth: int, blocks: Mask) -> None:

@@ -42,11 +42,10 @@ class LoopRun:
         engine = self._engine = self._engine or self._new_engine()
         if isinstance(task, Repeat):  # Its leading pictures must not push these out.
             self._before_repeat = engine.history()
+        earlier, self.earlier = self.earlier, None
         if task is None:
             pictures = [*self._before_repeat, *engine.history()]
             self.history.set_result(list({id(each): each for each in pictures}.values()))
-        earlier, self.earlier = self.earlier, None
-        if task is None:
             yield Answer(None, engine.flush())
         else:
             yield Answer(task, engine.decode(task, earlier.result if earlier else None))

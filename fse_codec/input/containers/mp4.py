@@ -27,6 +27,11 @@ _DISK_BLOCK = 4096
 _MOST_SCAVENGED = 1 << 28  # Bytes, which are held in memory.
 
 
+def _doubted(sample: ReceivedPacket) -> ReceivedPacket:
+    """Garbage follows it, and may have begun at any of its bytes."""
+    return with_gap(sample, Gap(0, Cause.BROKEN_CONTAINER, GapKind.SUSPECT, len(sample.data)))
+
+
 class Mp4Audit(SampleAudit):
     def __init__(self, stream: VideoStream, health: Health, survey: Survey) -> None:
         super().__init__(stream, health)
@@ -47,8 +52,7 @@ class Mp4Audit(SampleAudit):
     def examine(self, packet: av.Packet) -> Iterator[ReceivedPacket]:
         """Each sample waits for the next, which may show that damage began inside it."""
         if self._held and self._garbage_began_earlier(packet):
-            doubt = Gap(0, Cause.BROKEN_CONTAINER, GapKind.SUSPECT, len(self._held.data))
-            self._held = with_gap(self._held, doubt)
+            self._held = _doubted(self._held)
         for received in self._check(packet):
             if self._held:
                 yield self._held
@@ -89,8 +93,7 @@ class Mp4Audit(SampleAudit):
             kept = max(zeros.start - position, 0)
             received = with_gap(received, Gap(kept, cause, length=packet.size - kept))
         if self._precedes_garbage(self._read_to):
-            doubt = Gap(0, Cause.BROKEN_CONTAINER, GapKind.SUSPECT, packet.size)
-            received = with_gap(received, doubt)
+            received = _doubted(received)
         self._reached_before = self._reached
         yield received
 

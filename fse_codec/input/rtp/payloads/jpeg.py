@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import io
 import struct
 from dataclasses import dataclass, replace
-from functools import cache
 
-from PIL import Image
-
+from fse_codec.bitstream.jpeg.layout import (
+    END_OF_IMAGE,
+    HUFFMAN,
+    QUANTISATION,
+    RESTART_INTERVAL,
+    SCAN,
+    START_OF_IMAGE,
+    standard_segments,
+)
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.input.rtp.packet import RtpPacket
 from fse_codec.input.rtp.payloads.base import Depacketiser, Draft, PayloadError, Piece
 from fse_codec.input.rtp.sdp import PayloadFormat
 from fse_codec.picture import Cause
 
-_START_OF_IMAGE, _END_OF_IMAGE = b"\xff\xd8", b"\xff\xd9"
-_FRAME, _HUFFMAN, _SCAN, _QUANTISATION, _RESTART_INTERVAL = 0xC0, 0xC4, 0xDA, 0xDB, 0xDD
+_FRAME = 0xC0  # Baseline.
 _LUMA_SAMPLING = {0: 0x21, 1: 0x22}  # By type (4.1): 4:2:2 and 4:2:0.
 _HAS_RESTART_MARKERS = 64  # Added to the type.
 _FIRST_SENT_TABLE = 128  # From this Q on, the tables come in the picture's first packet (3.1.8).
@@ -100,25 +104,25 @@ class JpegDepacketiser(Depacketiser):
         return self._sent_tables.get(piece.quality) or _standard_tables(75)
 
     def _finish(self, draft: Draft) -> list[ReceivedPacket]:
-        if draft.last and draft.last.ends_picture and not draft.data.endswith(_END_OF_IMAGE):
-            draft.data += _END_OF_IMAGE
+        if draft.last and draft.last.ends_picture and not draft.data.endswith(END_OF_IMAGE):
+            draft.data += END_OF_IMAGE
         return super()._finish(draft)
 
 
 def _headers(piece: JpegPiece, tables: list[bytes]) -> bytes:
     segments = [
-        _segment(_QUANTISATION, bytes([(len(table) > 64) << 4 | index]) + table)
+        _segment(QUANTISATION, bytes([(len(table) > 64) << 4 | index]) + table)
         for index, table in enumerate(tables)
     ]
-    segments += [_segment(_HUFFMAN, table) for table in _standard_segments(75, _HUFFMAN)]
+    segments += [_segment(HUFFMAN, table) for table in standard_segments(HUFFMAN)]
     if piece.restart_interval:
-        segments.append(_segment(_RESTART_INTERVAL, piece.restart_interval.to_bytes(2)))
+        segments.append(_segment(RESTART_INTERVAL, piece.restart_interval.to_bytes(2)))
     last = len(tables) - 1
     components = bytes([1, piece.sampling, 0, 2, 0x11, min(1, last), 3, 0x11, last])
     size = struct.pack(">BHHB", 8, piece.height, piece.width, 3)
     segments.append(_segment(_FRAME, size + components))
-    segments.append(_segment(_SCAN, bytes([3, 1, 0x00, 2, 0x11, 3, 0x11, 0, 63, 0])))
-    return _START_OF_IMAGE + b"".join(segments)
+    segments.append(_segment(SCAN, bytes([3, 1, 0x00, 2, 0x11, 3, 0x11, 0, 63, 0])))
+    return START_OF_IMAGE + b"".join(segments)
 
 
 def _segment(marker: int, body: bytes) -> bytes:
@@ -126,18 +130,6 @@ def _segment(marker: int, body: bytes) -> bytes:
 
 
 def _standard_tables(quality: int) -> list[bytes]:
-    joined = b"".join(_standard_segments(quality, _QUANTISATION))
+    """libjpeg scales the tables of T.81, Annex K, as the RFC does (4.2)."""
+    joined = b"".join(standard_segments(QUANTISATION, quality))
     return [joined[1:65], joined[66:130]]
-
-
-@cache
-def _standard_segments(quality: int, marker: int) -> list[bytes]:
-    """libjpeg writes the tables of T.81, Annex K, and scales them as the RFC does (4.2)."""
-    Image.new("RGB", (8, 8)).save(file := io.BytesIO(), "JPEG", quality=quality)
-    data, at, bodies = file.getvalue(), len(_START_OF_IMAGE), []
-    while data[at + 1] != _SCAN:
-        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
-        if data[at + 1] == marker:
-            bodies.append(data[at + 4 : end])
-        at = end
-    return bodies
