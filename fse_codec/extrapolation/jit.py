@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import logging
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from fse_codec.threads import Call, Helpers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -80,19 +80,7 @@ def compiled(function: Function) -> Function:
     return cast(Function, kernel)
 
 
-def _new_pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(THREADS - 1, 1), thread_name_prefix="fse_codec")
-
-
-def _replace_pool() -> None:
-    global _pool
-    _pool = _new_pool()
-
-
-_pool = _new_pool()
-if hasattr(os, "register_at_fork"):
-    # A forked child inherits the pool, but none of its threads.
-    os.register_at_fork(after_in_child=_replace_pool)
+_helpers = Helpers(THREADS - 1)
 
 
 def run_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -112,19 +100,18 @@ def run_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> l
                 return
             results[index] = function(item)
 
-    helpers = []
-    with suppress(RuntimeError):  # the pool takes no work once the interpreter is exiting
-        for _ in range(min(THREADS, len(queue)) - 1):
-            helpers.append(_pool.submit(drain))
-    try:
+    calls = [_helpers.submit(drain) for _ in range(min(THREADS, len(queue)) - 1)]
+    with ExitStack() as waiting:  # No helper may go on writing after an error.
+        for call in calls:
+            waiting.callback(_finish, call)
+        waiting.callback(queue.clear)
         drain()
-    finally:
-        queue.clear()
-        errors = [helper.exception() for helper in helpers if not helper.cancel()]
-    for error in errors:
-        if error is not None:
-            raise error
     return results
+
+
+def _finish(call: Call[None]) -> None:
+    if not call.cancel():
+        call.result()
 
 
 def run_large(

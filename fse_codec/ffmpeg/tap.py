@@ -5,8 +5,8 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from ctypes import CFUNCTYPE, c_int, c_void_p
+from functools import partial
 from typing import NamedTuple
 
 import av
@@ -20,6 +20,7 @@ from fse_codec.ffmpeg.library import (
     functions,
     set_option,
 )
+from fse_codec.threads import Helpers
 
 _WORDS_SEARCHED = 80  # Past `get_buffer2` in every version, and inside the struct.
 _DISCARD_ALL = 48  # FFmpeg's AVDISCARD_ALL.
@@ -121,7 +122,7 @@ class Tap:
     ) -> None:
         self._allocator = allocator(context)
         self.context, self._callback = context, replace_allocator(context, self._allocator)
-        self._worker: ThreadPoolExecutor | None = None
+        self._helper = Helpers()
         if context.thread_count > 1:
             never_free_in_a_child(self)
 
@@ -130,17 +131,14 @@ class Tap:
         if threading.current_thread() is not threading.main_thread():
             return self._decode(packet, prepare)
         # Ctrl-C would be raised on entry to the callback, where nothing can catch it.
-        self._worker = self._worker or ThreadPoolExecutor(1, "fse_codec")
-        return self._worker.submit(self._decode, packet, prepare).result()
+        return self._helper.submit(partial(self._decode, packet, prepare)).result()
 
     def use_loop_filters(self, used: bool) -> None:
         set_option(self._allocator.address, b"skip_loop_filter", 0 if used else _DISCARD_ALL)
 
     def close(self) -> None:
         """End our thread. FFmpeg's end when the last reference to the tap goes."""
-        if self._worker:
-            self._worker.shutdown()
-            self._worker = None
+        self._helper.close()
 
     def _decode(self, packet: av.Packet | None, prepare: Prepare | None) -> Result:
         allocator, frames, failed = self._allocator, [], False

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from threading import Condition
+from threading import Condition, RLock
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
@@ -15,12 +15,13 @@ class Mailbox(Generic[Item]):
         """`put` waits while more than `capacity` bytes do."""
         self._items: deque[tuple[Item, int, int | None]] = deque()
         self._room, self._ended = capacity, False
-        self._changed = Condition()
+        self._lock = RLock()  # Ctrl-C inside `with` on the condition itself could leave it taken.
+        self._changed = Condition(self._lock)
         self.reached: int | None = None
         """The arrival time of the oldest item in the latest batch, as it was given to `put`."""
 
     def put(self, item: Item, size: int, arrival: int | None = None) -> None:
-        with self._changed:
+        with self._lock:
             self._changed.wait_for(lambda: self._room > 0 or self._ended)
             if not self._ended:
                 self._items.append((item, size, arrival))
@@ -28,7 +29,7 @@ class Mailbox(Generic[Item]):
                 self._changed.notify_all()
 
     def end(self, discard: bool = False) -> None:
-        with self._changed:
+        with self._lock:
             self._ended = True
             if discard:
                 self._items.clear()
@@ -37,7 +38,7 @@ class Mailbox(Generic[Item]):
     def batches(self, patience: float | None = None) -> Iterator[list[Item]]:
         """All that has arrived, which is nothing if `patience` seconds have passed in silence."""
         while True:
-            with self._changed:
+            with self._lock:
                 self._changed.wait_for(lambda: self._items or self._ended, patience)
                 if self._ended and not self._items:
                     return

@@ -113,6 +113,8 @@ def test_ctrl_c_during_decoding_is_an_ordinary_interrupt():
 import sys, av, fse_codec
 packets = list(av.open(sys.argv[1]).demux())
 decoder = fse_codec.Decoder("h264")
+for packet in packets:  # Python swallows a Ctrl-C that hits the end of an import.
+    decoder.decode(packet)
 try:
     print(flush=True)
     while True:
@@ -127,6 +129,10 @@ except KeyboardInterrupt:
         process.stdout.readline()
         time.sleep(0.1)
         process.send_signal(signal.SIGINT)
+        try:
+            process.wait(60)
+        finally:
+            process.kill()
     assert process.returncode == 7
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import av
@@ -26,6 +26,7 @@ from fse_codec.decoding.propagation import Propagation
 from fse_codec.decoding.threaded import ThreadedDecoder
 from fse_codec.ffmpeg.buffers import Buffer
 from fse_codec.ffmpeg.tap import Result, Tap
+from fse_codec.threads import Call, Helpers
 
 
 class Hevc(NalCodec):
@@ -111,7 +112,7 @@ class HevcBackend(Backend):
     def close(self) -> None:
         super().close()
         if self._overread_check:
-            self._overread_check.worker.shutdown()
+            self._overread_check.helper.close()
 
 
 def _same_bytes(these: list[Slice], those: list[Slice]) -> bool:
@@ -127,15 +128,15 @@ class _OverreadCheck:
 
     def __init__(self, codec: TapSource) -> None:
         self._codec, self.tap = codec, codec.tap()
-        self.worker = ThreadPoolExecutor(1, "fse_codec")
+        self.helper = Helpers()
 
-    def begin(self, picture: CodedPicture, preamble: bytes) -> Future[Buffer | None]:
+    def begin(self, picture: CodedPicture, preamble: bytes) -> Call[Buffer | None]:
         """Decode beside the first decoder."""
         assert picture.rewriter
         assert picture.coding.scan
         nothing = np.zeros(picture.coding.scan.addresses.size, bool)
         data = picture.rewriter.rewrite(extended(picture.parts[0].slices), nothing, None)
-        return self.worker.submit(self._decode, preamble + data)
+        return self.helper.submit(partial(self._decode, preamble + data))
 
     def _decode(self, data: bytes) -> Buffer | None:
         return self.tap.decode(self._codec.packet(data)).first_buffer

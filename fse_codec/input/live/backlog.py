@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import time
 from collections import deque
-from threading import Condition, Event
+from threading import Condition, Event, RLock
 from typing import NamedTuple
 
 import av
@@ -64,15 +64,16 @@ class Backlog:
         self._entries: deque[Entry] = deque()
         self._bytes = self._entry_points = 0
         self._has_ended = self._has_skipped = False
-        self._changed = Condition()
+        self._lock = RLock()  # Ctrl-C inside `with` on the condition itself could leave it taken.
+        self._changed = Condition(self._lock)
 
     @property
     def is_exhausted(self) -> bool:
-        with self._changed:
+        with self._lock:
             return self._has_ended and not self._entries
 
     def put(self, entry: Entry) -> None:
-        with self._changed:
+        with self._lock:
             while self._bytes > MAX_BYTES and not self._stop.is_set():
                 if self._max_delay is None:
                     self._changed.wait(_LOOK)
@@ -83,13 +84,13 @@ class Backlog:
             self._changed.notify_all()
 
     def end(self) -> None:
-        with self._changed:
+        with self._lock:
             self._has_ended = True
             self._changed.notify_all()
 
     def take(self) -> Entry | None:
         """None if nothing came for a moment."""
-        with self._changed:
+        with self._lock:
             if not self._changed.wait_for(lambda: self._entries or self._has_ended, _LOOK):
                 return None
             while self._entries:
