@@ -10,6 +10,7 @@ import click
 
 from fse_codec.cli.messages import messages_to_stderr
 from fse_codec.errors import FseError
+from fse_codec.input.names import without_passwords
 
 EXIT_FAILED = 2  # As in diff and grep, where 1 is an answer: `probe` found damage.
 EXIT_INTERRUPTED = 130  # The shell's 128 + SIGINT.
@@ -49,6 +50,13 @@ class _LazyGroup(click.Group):
         try:
             with messages_to_stderr():
                 return super().invoke(ctx)
+        except click.UsageError as error:
+            said = (
+                error.format_message()
+            )  # It may quote a camera's URL that was typed out of place.
+            if without_passwords(said) != said:
+                raise click.UsageError(without_passwords(said), error.ctx) from None
+            raise
         except FseError as error:
             raise _Failure(str(error)) from error
         except OSError as error:

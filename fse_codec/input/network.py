@@ -40,9 +40,17 @@ class Network:
         self._camera: Camera | None = None
 
     def open(self, stop: Event | None = None) -> Source:
+        try:
+            return self._open(stop or Event())
+        except ReadError as error:
+            if "://***@" in self._request.name:  # Its user name may have been taken for the host.
+                raise ReadError(f"{error} (in a password, write a slash as %2F)") from None
+            raise
+
+    def _open(self, stop: Event) -> Source:
         if self._scheme in ("sdp", "rtp", "rtsp") and self._request.format in (None, self._scheme):
             try:
-                return self._open_own(stop or Event())
+                return self._open_own(stop)
             except NotSpokenError as error:
                 logger.debug("%s is left to FFmpeg because of %s", self._request.name, error)
         source = self._open_with_ffmpeg()

@@ -17,7 +17,7 @@ from fse_codec.jobs.job import Job
 from fse_codec.jobs.report import Report
 from fse_codec.jobs.run import Progress
 from fse_codec.writing.encoders import Encoding
-from fse_codec.writing.files import check_distinct
+from fse_codec.writing.files import check_distinct, refuse_url
 from fse_codec.writing.muxing import choose_format
 
 STEM = "{stem}"
@@ -65,6 +65,7 @@ def plan_jobs(inputs: Iterable[StrPath], template: Job) -> list[Job]:
     if template.report == "-":
         raise InvalidInputError("the report needs a file name")
     for pattern in (template.output, template.report):
+        refuse_url(pattern)
         if pattern == "":
             raise InvalidInputError("the name of an output is empty")
         if pattern and len(sources) > 1 and STEM not in pattern and not Path(pattern).is_dir():

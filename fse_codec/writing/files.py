@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fse_codec.errors import FseError, InvalidInputError, WriteError
-from fse_codec.input.names import StrPath, local_path
+from fse_codec.input.names import StrPath, display_name, is_url, local_path
 
 
 def check_output(path: StrPath, *, inputs: Iterable[object] = (), overwrite: bool = False) -> Path:
@@ -46,15 +46,21 @@ def check_outputs(
 
 
 def check_distinct(paths: Iterable[StrPath], *, inputs: Iterable[object] = ()) -> None:
-    """Refuse a path that is an input, or that comes twice."""
+    """Refuse a path that is an input, that comes twice, or that is a URL."""
     sources = {_identity(source) for source in inputs} - {None}
     seen: set[str] = set()
     for path in paths:
+        refuse_url(path)
         if os.path.isfile(path) and _identity(Path(path)) in sources:  # noqa: PTH113 (never raises)
             raise InvalidInputError(f"{path} is also an input; choose another output")
         if (real := os.path.realpath(path)) in seen:
             raise InvalidInputError(f"{path} would be written twice; give each output its own name")
         seen.add(real)
+
+
+def refuse_url(path: StrPath | None) -> None:
+    if path and is_url(path):
+        raise InvalidInputError(f"cannot write {display_name(path)}: an output has to be a file")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from itertools import islice, pairwise
 
 import av
 import pytest
-from clips import frames, make_clip, packets, run, same_pictures, samples, start
+from clips import BUNNY, frames, make_clip, packets, run, same_pictures, samples, start
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from senders import gstreamer_camera, has_gstreamer, playing
@@ -136,8 +136,24 @@ def test_digest_with_the_example_of_rfc_2617(monkeypatch):
     ("typed", "shown"),
     [
         ("rtsp://me:a@b:c@cam:554/x", "rtsp://cam:554/x"),
-        ("rtsp://me:a/b@cam/x", "rtsp://cam/x"),
-        ("rtsp://me:12/b@cam.example/x", "rtsp://cam.example/x"),
+        ("rtsp://me:a/b@cam/x", "rtsp://***@cam/x"),
+        ("rtsp://me:12/b@cam.example/x", "rtsp://***@cam.example/x"),
+        ("rtsp://me:12/b@cam", "rtsp://***@cam"),
+        ("rtsp://me:/b@[::1]/x", "rtsp://***@[::1]/x"),
+        ("rtsp://office/me:abc@cam/x", "rtsp://***@cam/x"),
+        ("rtsp://me:a#b?c\n@cam/x", "rtsp://cam/x"),
+        ("rtsp://me:abc@cam/live@123", "rtsp://cam/live@123"),
+        ("http://cam:80/x?pwd=a@b.c&size=2", "http://***&size=2"),
+        ("http://cam/x?auth=bWU6YQ==&size=2", "http://cam/x?auth=***&size=2"),
+        ("me:abc@cam/x", "cam/x"),
+        (
+            "rtspsrc location=rtsp://me:abc@cam/x ! appsink",
+            "rtspsrc location=rtsp://cam/x ! appsink",
+        ),
+        ("http://cam/clip@2x.mp4", "http://cam/clip@2x.mp4"),
+        ("http://[::1]/clip@2x.mp4", "http://[::1]/clip@2x.mp4"),
+        ("file:clip@2x.mp4", "file:clip@2x.mp4"),
+        ("clips/second_pass=1.ts", "clips/second_pass=1.ts"),
         ("rtsp://cam/user=me_password=abc", "rtsp://cam/user=me_password=***"),
         ("srt://cam:9000?passphrase=abc&mode=caller", "srt://cam:9000?passphrase=***&mode=caller"),
         (" rtsp://me:abc@cam/x", " rtsp://cam/x"),
@@ -150,6 +166,24 @@ def test_digest_with_the_example_of_rfc_2617(monkeypatch):
 )
 def test_names_hold_no_password(typed, shown):
     assert display_name(typed) == shown
+
+
+def test_no_message_holds_a_password(tmp_path):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        port = deaf.getsockname()[1]
+        address, ambiguous = url(port, LOGIN), f"rtsp://127.0.0.1:{port}/s3cr@localhost"
+        for arguments, reason in [
+            (["probe", "--json", ambiguous], "write a slash as %2F"),
+            ([address], "No such command"),
+            (["damage", BUNNY, address, "-o", tmp_path / "a.ts"], "extra argument"),
+            (["repair", BUNNY, "-o", f"{address}.mp4"], "has to be a file"),
+            (["damage", BUNNY, "-o", f"{address}.ts"], "has to be a file"),
+        ]:
+            result = run(*arguments)
+            assert (result.exit_code, reason in result.output) == (2, True), result.output
+            assert "s3cr" not in result.output
+            assert str(port) not in result.output or ambiguous not in arguments
 
 
 ANSWER = b"RTSP/1.0 200 OK\r\nCSeq: 1\r\nContent-Length: 3\r\n\r\n$\0\0"
