@@ -102,7 +102,7 @@ def open(
         program: An MPEG-TS program number.
         format: The name of FFmpeg's demuxer, where it cannot be detected.
         options: Options for FFmpeg's demuxer and protocol.
-        timeout: Seconds of silence after which network input ends.
+        timeout: Seconds without video after which network input ends.
         reconnect: When network input ends, connect again for as long as it takes.
         max_delay: Seconds by which the reader may lag behind network input. Pictures that would
             come later are left out.

@@ -66,12 +66,12 @@ def rtp_datagrams(path):
 
 
 @contextmanager
-def _in_background(work):
+def in_background(work):
     done = threading.Event()
     thread = threading.Thread(target=work, args=[done], daemon=True)
     thread.start()
     try:
-        yield
+        yield thread
     finally:
         done.set()
         thread.join(PATIENCE)
@@ -93,7 +93,7 @@ def udp_sender(datagrams, port):
                     break
                 sender.send(datagram)
 
-    return _in_background(send)
+    return in_background(send)
 
 
 @contextmanager
@@ -105,7 +105,7 @@ def _server(scheme, serve):
 
     with socket.create_server((LOOPBACK, 0)) as server:
         server.settimeout(PATIENCE)
-        with _in_background(accept):
+        with in_background(accept):
             yield f"{scheme}://{LOOPBACK}:{server.getsockname()[1]}"
 
 

@@ -68,7 +68,7 @@ def reading_options(command: Command) -> Command:
         metavar="SECONDS",
         default=DEFAULT_TIMEOUT,
         show_default=True,
-        help="End network input after this much silence.",
+        help="End network input after this long without video.",
     )
     @click.option(
         "--reconnect", is_flag=True, help="When network input ends or falls silent, connect again."

@@ -10,6 +10,7 @@ from fse_codec.input.containers.program_stream import ProgramMarker, looks_like_
 from fse_codec.input.health import Health
 from fse_codec.input.mpegts.continuity import GapMarker
 from fse_codec.input.mpegts.sync import looks_like_transport
+from fse_codec.input.watchdog import Watchdog
 
 HEAD_SIZE = 4096  # Enough to recognise a transport stream that starts in mid-packet.
 CHUNK_SIZE = 1 << 18  # Large, so that the filter's cost per call does not count.
@@ -50,6 +51,8 @@ class Feed:
         self.is_transport = self.format == "mpegts"
         self.opening = bytearray()
         self.failure: BaseException | None = None
+        self.watchdog = Watchdog(None)
+        """Ends the input while the demuxer waits, as it does through a stream of padding."""
         self._marker: GapMarker | ProgramMarker | None = None
         if mark_gaps and self.is_transport:
             self._marker = GapMarker(self._health, name)
@@ -69,7 +72,7 @@ class Feed:
 
     def _next_chunk(self) -> bytes:
         try:
-            return self._read_some(CHUNK_SIZE)
+            return b"" if self.watchdog.has_expired else self._read_some(CHUNK_SIZE)
         except Exception as error:
             self.failure = error
             return b""

@@ -36,16 +36,20 @@ class Network:
         if reconnects and isinstance(target, str) and self._scheme == "udp":
             # The first socket stays open beside the later ones.
             self._target = f"{target}{'&' if '?' in target else '?'}reuse=1"
-        self._typed, self._request = target, request
+        self._typed, self._request, self._reconnects = target, request, reconnects
         self._camera: Camera | None = None
 
     def open(self, stop: Event | None = None) -> Source:
         try:
-            return self._open(stop or Event())
+            source = self._open(stop or Event())
         except ReadError as error:
             if "://***@" in self._request.name:  # Its user name may have been taken for the host.
                 raise ReadError(f"{error} (in a password, write a slash as %2F)") from None
             raise
+        # A download's video may pause for long, as where its streams are not interleaved.
+        if source.transport.real_time or (self._reconnects and not source.container.duration):
+            source.watchdog.timeout = self._request.timeout
+        return source
 
     def _open(self, stop: Event) -> Source:
         if self._scheme in ("sdp", "rtp", "rtsp") and self._request.format in (None, self._scheme):

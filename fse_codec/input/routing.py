@@ -40,7 +40,7 @@ def open_source(
 
     `stream` is an index among all the streams and `program` an MPEG-TS program number, both as
     ffprobe shows them. `format` and `options` go to FFmpeg's demuxer. Network input ends after
-    `timeout` seconds of silence. With `mark_gaps`, MPEG-TS passes through `GapMarker`.
+    `timeout` seconds without video. With `mark_gaps`, MPEG-TS passes through `GapMarker`.
     `reconnect` and `max_delay` apply to live network input alone.
     """
     if timeout is not None and not timeout > 0:

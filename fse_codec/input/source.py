@@ -26,6 +26,7 @@ from fse_codec.input.containers.vacancies import Vacancies
 from fse_codec.input.feed import Feed
 from fse_codec.input.mpegts.programs import read_programs
 from fse_codec.input.packets import LOSSY_FORMATS
+from fse_codec.input.watchdog import Watchdog
 
 MAX_ERRORS_IN_A_ROW = 1000  # A demuxer that fails this often without a packet is not advancing.
 FALLBACK_RATE = Fraction(25)  # What FFmpeg assumes too.
@@ -65,6 +66,8 @@ class Source:
         self.health, self._evidence = opened.evidence.health, opened.evidence
         self._size, self._feed, self._cleanup = opened.size, opened.feed, cleanup
         self._position = 0
+        self.watchdog = opened.feed.watchdog if opened.feed else Watchdog(None)
+        """Given a timeout, it ends `packets` when the video stops."""
         self._stop, self.closed = Event(), False
         self._program = program
         self.stream = self._choose_stream(stream, program)
@@ -125,16 +128,28 @@ class Source:
     def packets(self, all_streams: bool = False) -> Iterator[av.Packet]:
         """The demuxer's packets, of the video and if asked its companions. None is empty."""
         streams = [self.stream, *(self.companions if all_streams else [])]
+        wanted, watchdog = {stream.index for stream in streams}, self.watchdog
+        if watchdog.timeout:  # PyAV would not return while it skips the other streams' packets.
+            streams = list(self.container.streams)
+        watchdog.reset()
         errors_in_a_row = 0
         while errors_in_a_row < MAX_ERRORS_IN_A_ROW and not self._stopped:
             try:
                 for packet in demux(self.container, streams):
-                    if packet.size:
+                    if packet.size and (index := packet.stream_index) in wanted:
                         errors_in_a_row = 0
                         self._position = max(self._position, packet.pos or 0)
-                        yield packet
+                        # The last picture, which the demuxer gives up at the end, is no new video.
+                        if index == self.stream.index and not watchdog.has_expired:
+                            watchdog.reset()
+                        with watchdog.paused():
+                            yield packet
                     if self._stopped:
                         return
+                    if watchdog.has_expired and not self._feed:
+                        break
+                if watchdog.has_expired and not (self._feed and self._feed.failure):
+                    logger.info("%s has ended: no video arrived in time", self.name)
                 break
             except av.FFmpegError as error:
                 if self.transport.live and isinstance(

@@ -2,18 +2,19 @@
 
 import socket
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from itertools import islice, pairwise
-from threading import Event, Thread, Timer
+from threading import Event, Timer
 
 import av
 import pytest
 from clips import make_clip, packets, refusal, samples
 from rtp_streams import packetise
-from senders import LOOPBACK, description, free_port, transport_datagrams, udp_sender
+from senders import LOOPBACK, description, free_port, in_background, transport_datagrams, udp_sender
 
 import fse_codec
 from fse_codec.input.live import backlog
+from fse_codec.input.network import Network
 from fse_codec.input.rtp.succession import Succession
 
 AAC = "mode=AAC-hbr;sizelength=13;indexlength=3;indexdeltalength=3;config=1188"
@@ -81,25 +82,25 @@ def test_srt_is_refused_with_advice():
 
 
 @pytest.mark.parametrize("scheme", ["rtp", "udp"])
-def test_reconnecting_after_silence_keeps_time_rising(rtp, scheme):
+def test_reconnecting_after_silence_keeps_time_rising(rtp, scheme, monkeypatch):
     port, stream = free_port(), rtp("H264")
     url = f"{scheme}://{LOOPBACK}:{port}"
     sent = datagrams(stream) if scheme == "rtp" else transport_datagrams(stream.path)
-    done, pause = Event(), [0.3]
+    opening, real_open = Event(), Network.open
+    # Each burst follows an opening, as one that met an opening would be received in part.
+    monkeypatch.setattr(Network, "open", lambda *given: opening.set() or real_open(*given))
 
-    def send():
+    def send(done):
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
-            while not done.wait(pause.pop() if pause else 1.0):
-                for datagram in sent:
-                    sender.sendto(datagram, (LOOPBACK, port))
+            while not done.wait(0.01):
+                if opening.is_set() and not done.wait(0.4):
+                    opening.clear()
+                    for datagram in sent:
+                        sender.sendto(datagram, (LOOPBACK, port))
 
-    with ExitStack() as stack:
-        (thread := Thread(target=send)).start()
-        stack.callback(thread.join)
-        stack.callback(done.set)
-        with fse_codec.open(url, reconnect=True, timeout=0.7, **LOCAL) as video:
-            pictures = list(islice(video, 50))
-            assert video.source.health.reconnections >= 2
+    with in_background(send), fse_codec.open(url, reconnect=True, timeout=1, **LOCAL) as video:
+        pictures = list(islice(video, 50))
+        assert video.source.health.reconnections >= 2
     assert [samples(p.frame) for p in pictures[:48]] == 2 * stream.pictures
     assert all(a.frame.time < b.frame.time for a, b in pairwise(pictures))
 

@@ -19,11 +19,13 @@ from fse_codec.input.rtp.payloads import find_depacketiser
 from fse_codec.input.rtp.receiver import LIVE_RTP
 from fse_codec.input.rtp.sdp import TRANSPORT_STREAM, Description
 from fse_codec.input.rtp.sequencing import Patience
+from fse_codec.input.watchdog import Watchdog
 
 MAX_DATAGRAM = 1 << 16
 _TICK = 0.02  # Seconds between looks at the clock while nothing arrives.
 _BATCH = 256  # Datagrams read from one socket before the others get their turn.
 _AFTER_GOODBYE = 0.5  # Seconds. RTCP has a socket of its own, and may overtake the last pictures.
+_KEEP_ALIVE_SIZE = 12  # A bare RTP header only keeps a NAT's way open (RFC 6263, 4.6).
 # These only tune FFmpeg's probing and buffering, which play no part here.
 _IDLE_OPTIONS = {"protocol_whitelist", "analyzeduration", "probesize", "fflags", "flags"}
 
@@ -77,7 +79,7 @@ def choose_video(name: str, description: Description, index: int | None) -> int:
 
 
 class SocketLink(Link):
-    """It ends after `timeout` seconds of silence, or when the video's sender says goodbye."""
+    """It ends after `timeout` seconds without video, or when the video's sender says goodbye."""
 
     transport = LIVE_RTP
 
@@ -101,7 +103,7 @@ class SocketLink(Link):
 
     def datagrams(self) -> Iterator[Datagram]:
         now = heard = time.monotonic()
-        has_video, leaver = False, None
+        has_video, leaver, watchdog = False, None, Watchdog(self._timeout)
         while not self.stop.is_set():
             try:
                 batch = self._read(_TICK)
@@ -114,24 +116,25 @@ class SocketLink(Link):
                 is_video = stream == self.video
                 if is_rtp(data):
                     has_video |= is_video
+                    if is_video and len(data) > _KEEP_ALIVE_SIZE:
+                        watchdog.reset()
                     heard = time.monotonic() if has_video else heard
                     leaver = None if is_video and int.from_bytes(data[8:12]) != leaver else leaver
                 elif is_video:
                     goodbyes = (part.ssrc for part in read_rtcp(data) if isinstance(part, Goodbye))
                     leaver = next(goodbyes, leaver)
-                yield Datagram(stream, data, now)
-            if len(batch) < _BATCH:
-                now = time.monotonic()
-                yield Datagram(NO_STREAM, b"", now)
-            if batch and has_video:
-                continue
-            if leaver is not None and now - heard > _AFTER_GOODBYE:
+            with watchdog.paused():
+                yield from (Datagram(stream, data, now) for stream, data in batch)
+                if len(batch) < _BATCH:
+                    now = time.monotonic()
+                    yield Datagram(NO_STREAM, b"", now)
+            if leaver is not None and not (batch and has_video) and now - heard > _AFTER_GOODBYE:
                 logger.info("%s has ended: its sender said goodbye", self.name)
                 return
-            if self._timeout and now - heard > self._timeout:
+            if watchdog.has_expired:
                 if not has_video:
                     raise ReadError(f"{self.name}: no video arrived within {self._timeout:g} s")
-                logger.info("%s has ended: nothing arrived in time", self.name)
+                logger.info("%s has ended: no video arrived in time", self.name)
                 return
 
     def close(self) -> None:
