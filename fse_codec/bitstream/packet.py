@@ -26,6 +26,8 @@ class Transport:
     guesses_times: bool = False
     """It does not store when a reordered picture is shown, so the demuxer infers that from the
     pictures after it, wrongly if one of them is lost."""
+    may_lack_display_times: bool = False
+    """Its pictures may be timed in the order of decoding, and the demuxer cannot mend that."""
     has_backlog: Callable[[], bool] | None = None
     """If a live one can tell: whether its next packet is there already."""
 
