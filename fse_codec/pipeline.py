@@ -39,14 +39,12 @@ class Pipeline:
         new_engine = partial(TappedEngine, codec, settings, warn)
         self._engine: Engine | None
         try:
-            first = new_engine()
+            self._engine = new_engine()  # Only this shows whether the tap attaches.
             # Also on one core: FFmpeg's tables keep traces of earlier pictures where a later one
             # is damaged, so the decoders have to start at the same pictures on every machine.
-            threaded = None if transport.live else codec.threaded  # They would delay the pictures.
-            works_ahead = not transport.live or transport.has_backlog
-            self._engine = (
-                ParallelEngine(new_engine, usable_cores(), threaded) if works_ahead else first
-            )
+            if not transport.live or transport.has_backlog:
+                threaded = None if transport.live else codec.threaded  # They delay the pictures.
+                self._engine = ParallelEngine(new_engine, usable_cores(), threaded)
             self._reader = codec.reader(transport)
         except CannotAttachError as error:
             warn(str(error))

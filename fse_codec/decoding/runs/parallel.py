@@ -56,6 +56,8 @@ class _Slot:
     first: CodedPicture
     waiting: list[Task | None] = field(default_factory=list)
     worker: Worker | None = None
+    looks_clean: bool = True
+    """Said of the tasks that have waited."""
     is_threaded: bool = False
     repeated: int | None = None
     """The serial number of the next run's key frame, if this run decodes it too."""
@@ -72,7 +74,7 @@ class ParallelEngine:
         self._width, self._threads = min(cores + 1, _MAX_WORKERS), min(cores + 1, _MAX_THREADS)
         self._boundaries = Boundaries()
         self._slots: deque[_Slot] = deque()
-        self._workers: deque[Worker] = deque()
+        self._workers: deque[Worker] = deque()  # Those of the slots that have been started.
         self._idle: list[ThreadedDecoder] = []
         self._history: History | None = None
         self._drained: deque[Decoded] = deque()
@@ -141,12 +143,13 @@ class ParallelEngine:
             slot.worker.send(task)
             return
         slot.waiting.append(task)
+        slot.looks_clean = slot.looks_clean and (task is None or looks_clean(task))
         if not (task and self._may_use_threads(slot) and len(slot.waiting) < _PREVIEW):
             yield from self._start(slot)
 
     def _may_use_threads(self, slot: _Slot) -> bool:
         is_calm = self._new_threaded is not None and self._since_damage >= _CALM
-        return is_calm and all(map(looks_clean, filter(None, slot.waiting[-2:])))
+        return is_calm and slot.looks_clean
 
     def _claim_process(self) -> None:
         self._process = self._process or os.getpid()
