@@ -28,6 +28,9 @@ KINDS = {
     "flv": ("flv", "libx264", "aac", {}),
     "avi": ("avi", "mpeg4", "mp2", {}),
     "mxf": ("mxf", "mpeg2video", None, {}),
+    "avi-h264": ("avi", "libx264", "mp2", {}),
+    "mxf-b": ("mxf", "mpeg2video", "pcm_s16le", {}),
+    "mxf-h264": ("mxf", "libx264", None, {}),
     "ivf": ("ivf", "libvpx", None, {}),
     "vob": ("vob", "mpeg2video", "mp2", {}),
     "vob-b": ("vob", "mpeg2video", None, {}),
@@ -42,7 +45,7 @@ def write(target, kind, stamps=range(COUNT), audio_seconds=COUNT / RATE, format=
     own_format, encoder, audio, options = KINDS[kind]
     with av.open(target, "w", format or own_format, container_options=options | muxer) as container:
         settings = _OPTIONS.get(encoder, {"g": str(GROUP), "b": "600k", "cpu-used": "8"})
-        settings = settings | {"bf": "2"} if kind == "vob-b" else settings
+        settings = settings | {"bf": "2"} if kind.endswith("-b") else settings
         video = add_video(container, encoder, SIZE, options=settings)
         sound = audio and container.add_stream(audio, SAMPLE_RATE, {"b": "32k"}, layout="mono")
         for index, pts in enumerate(stamps):
@@ -63,7 +66,12 @@ def stored(kind, *arguments, **options):
 
 @cache
 def truth(data):
-    return plain_read(data)
+    """With rising times, which PyAV does not give to H.264 in AVI or MXF."""
+    frames = plain_read(data)
+    if None not in (times := [frame.pts for frame in frames]):
+        for frame, time in zip(frames, sorted(times), strict=True):
+            frame.pts = time
+    return frames
 
 
 class Place(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from threading import Event
@@ -72,6 +72,10 @@ class Source:
         self._program = program
         self.stream = self._choose_stream(stream, program)
         self._check_stream()
+        context = self.stream.codec_context
+        # For the older codecs, FFmpeg infers the times of display from the pictures' types.
+        if format in ("avi", "mxf") and context.name in ("h264", "hevc") and context.has_b_frames:
+            self.transport = replace(self.transport, may_lack_display_times=True)
 
     @cached_property
     def companions(self) -> list[Stream]:

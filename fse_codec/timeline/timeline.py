@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import groupby, repeat
@@ -18,6 +19,7 @@ from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.decoded import Decoded
 from fse_codec.ffmpeg.frames import planar_layout, plane_samples
 from fse_codec.picture import Cause, Picture, Status, Trace
+from fse_codec.timeline.display_times import DisplayTimes
 from fse_codec.timeline.gap_counter import MAX_FILLED, NEARBY, GapCounter, missing_by_order
 from fse_codec.timeline.synthesis import synthesize
 
@@ -55,35 +57,52 @@ class Timeline:
         self._gone: dict[int, Cause] = {}  # By timestamp.
         self._since_damage = NEARBY
         self._after_unshown = self._is_extending = False
+        self._transport, self._has_begun = transport, False
+        self._display_times: DisplayTimes | None = None
+        self._early: deque[Decoded] = deque()  # They wait until those times are known.
 
     def note(self, coded: CodedPicture) -> None:
         """See a picture in decoding order."""
         self.gaps.note(coded)
+        if not self._has_begun:
+            self._has_begun, self._display_times = True, DisplayTimes.of(self._transport, coded)
+        if self._display_times:
+            self._display_times.note(coded)
         self.expect(coded.reception.gone)
 
     def expect(self, pictures: Iterable[Gone]) -> None:
         """Keep the places of pictures that the container lists."""
         for gone in pictures:
             is_shown = not gone.stamp.discard and gone.cause is not Cause.CUT_SHORT
-            if is_shown and gone.stamp.pts is not None:
+            if is_shown and gone.stamp.pts is not None and not self._display_times:
                 self._gone[gone.stamp.pts] = gone.cause
 
     def push(self, item: Decoded) -> Iterator[Placed]:
-        coded, frame = item.coded, item.frame
-        if coded.hidden or coded.stamp.discard:
-            self._after_unshown |= not coded.lost
-            return
-        if self._last is None and (frame is None or coded.lost or self._is_blank(item, frame)):
-            self.skipped += not coded.lost
+        self._early.append(item)
+        if not (self._display_times and self._display_times.is_inside_break):
+            yield from self._place_early()
+
+    def _place_early(self) -> Iterator[Placed]:
+        while self._early:
+            yield from self._place(self._early.popleft())
+
+    def _place(self, item: Decoded) -> Iterator[Placed]:
+        coded, frame, times = item.coded, item.frame, self._display_times
+        if self._goes_unshown(item):
+            if times:
+                times.skip(coded)
             return
         if frame is None:
-            self.gaps.note_failure(coded)
-            if Cause.CUT_SHORT not in coded.reception.causes:  # Nothing is made up past the end.
+            if times:
+                times.fail(coded)
+            else:
                 self._failed = [*self._failed[-MAX_FILLED:], coded.stamp.pts]
             return
-        newest = self._untimed[-1] if self._untimed else self._last
-        if coded.lost and newest and coded.position.order <= newest.coded.position.order:
-            return  # Its place has been filled already.
+        if times:
+            if (turn := times.take(coded)) is None:
+                return
+            frame.pts = turn.time
+            self._gone |= turn.vacant
         damaged = item.status is not Status.CLEAN or coded.after_loss
         self._since_damage = 0 if damaged else self._since_damage + 1
         shown = _Shown(frame, coded, item.status, item.mask, item.causes, item.trace)
@@ -103,7 +122,10 @@ class Timeline:
             yield from self._advance(shown)
 
     def flush(self) -> Iterator[Placed]:
+        yield from self._place_early()
         yield from self._extend()
+        if self._display_times:
+            self._gone |= self._display_times.flush()
         if self._last:
             gone = self._take_gone(None)
             times = _merged(self._take_failed(None), gone)
@@ -114,8 +136,24 @@ class Timeline:
             yield from map(self._made_up, frames, times, repeat(causes))
         self._last = self._last_pts = None
 
+    def _goes_unshown(self, item: Decoded) -> bool:
+        """Whether neither this picture is shown, nor any in its place."""
+        coded, frame = item.coded, item.frame
+        if coded.hidden or coded.stamp.discard:
+            self._after_unshown |= not coded.lost
+            return True
+        if self._last is None and (frame is None or coded.lost or self._is_blank(item, frame)):
+            self.skipped += not coded.lost
+            return True
+        if frame is None:
+            self.gaps.note_failure(coded)
+            return Cause.CUT_SHORT in coded.reception.causes  # Nothing is made up past the end.
+        newest = self._untimed[-1] if self._untimed else self._last
+        # A stand-in's place may have been filled already.
+        return bool(coded.lost and newest and coded.position.order <= newest.coded.position.order)
+
     def _is_mistimed(self, shown: _Shown) -> bool:
-        pts = shown.frame.pts
+        pts = None if self._display_times else shown.frame.pts
         if self._last is None or self._last_pts is None or pts is None or self._untimed:
             return False
         return self.gaps.doubts_time(self._last.coded, shown.coded, pts - self._last_pts)
@@ -165,7 +203,9 @@ class Timeline:
             surplus = [coded for coded in between if coded.lost][: max(len(waiting) - room, 0)]
             waiting = [shown for shown in waiting if shown.coded not in surplus]
         # A picture whose header was cut both fails and gets a stand-in.
-        unreplaced = max(len(failed) - sum(shown.coded.lost for shown in waiting), 0)
+        stand_ins = sum(shown.coded.lost for shown in waiting)
+        # One that is listed as lost may have turned up, without its time, in another's packet.
+        unreplaced = max(len(failed) - stand_ins - min(len(waiting) - stand_ins, len(gone)), 0)
         count = max(0 if self._after_unshown else count, len(waiting) + unreplaced)
         if distance is not None:
             self.gaps.clock.observe(distance / (count + 1) if waiting else distance)

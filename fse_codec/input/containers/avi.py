@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
+from av.stream import Stream
 
 from fse_codec.input.containers.chain import Chain, Element, Sample
 
@@ -16,6 +17,8 @@ _ANY_NAME = re.compile(rb"[\w ]{4}")
 _OPENED_LISTS = (b"AVI ", b"AVIX", b"movi", b"rec ")
 _INDEX_ENTRY = np.dtype([("name", "S4"), ("flags", "<u4"), ("offset", "<u4"), ("size", "<u4")])
 _LARGEST_HEADER_LIST = 1 << 20
+_STREAM_HEADER = re.compile(rb"strh.{4}(.{4}).{40}(.{4})", re.DOTALL)  # Its type and sample size.
+_DELTA_FRAME = 1 << 31  # A flag in the size of an extended index's entry.
 
 
 class Avi(Chain):
@@ -24,6 +27,7 @@ class Avi(Chain):
     def prepare(self, sample: int) -> None:
         self._stream_name = self.storage.read(sample - _HEADER, 2)
         self._count = 0
+        self._times: dict[bytes, dict[int, int]] = {}  # By the stream's name.
         at = 0
         while (head := self.storage.read(at, _HEADER)).startswith(b"RIFF"):
             size = int.from_bytes(head[4:], "little")
@@ -59,7 +63,7 @@ class Avi(Chain):
         if element.kind not in (self._stream_name + b"dc", self._stream_name + b"db"):
             return None
         if self.has_broken:
-            self._count = self._number(element.start) or self._count
+            self._count = self._listed_time(self._stream_name, element.start) or self._count
         size = int.from_bytes(self.storage.read(element.start + 4, 4), "little")
         self._count += 1
         # An empty chunk stands for a picture that the recorder dropped.
@@ -72,20 +76,34 @@ class Avi(Chain):
     def decoding_time(self, sample: Sample) -> int | None:
         return sample.time
 
-    def _number(self, at: int) -> int | None:
-        """If bytes were removed, the chunks after them lie that much before their listed place."""
-        return self._numbers.get(at, self._numbers.get(at + self._missing))
+    def audio_time(self, stream: Stream, position: int) -> int | None:
+        return self._listed_time(b"%02d" % stream.index, position - _HEADER)
 
-    @cached_property
-    def _numbers(self) -> dict[int, int]:
-        """The frame number of the chunk at each offset, as far as an index survives."""
+    def _listed_time(self, stream: bytes, at: int) -> int | None:
+        """If bytes were removed, the chunks after them lie that much before their listed place."""
+        if stream not in self._times:
+            self._times[stream] = self._read_times(stream)
+        times = self._times[stream]
+        return times.get(at, times.get(at + self._missing))
+
+    def _read_times(self, name: bytes) -> dict[int, int]:
+        """The time of the chunk at each offset, as far as an index survives."""
         header = self.storage.read(0, _LARGEST_HEADER_LIST)
         movie = header.find(b"movi")
-        offsets = list(self._extended_index(header[:movie])) or self._old_index(header, movie)
-        return {offset: number for number, offset in enumerate(offsets)}
+        chunks = list(self._extended_index(header[:movie], name))
+        chunks = chunks or self._old_index(header, movie, name)
+        # Audio that states a sample size is timed by its bytes, and all else by its chunks.
+        is_audio, sample_size = False, 0
+        for number, (kind, size) in enumerate(_STREAM_HEADER.findall(header[:movie])):
+            if (b"%02d" % number, kind) == (name, b"auds"):
+                is_audio, sample_size = True, int.from_bytes(size, "little")
+        if is_audio:  # Unlike an empty picture, empty audio takes no time.
+            chunks = [(at, size) for at, size in chunks if size]
+        ends = accumulate((size if sample_size else 1 for _, size in chunks), initial=0)
+        return {at: end // (sample_size or 1) for (at, _), end in zip(chunks, ends, strict=False)}
 
-    def _old_index(self, header: bytes, movie: int) -> list[int]:
-        """From the `idx1` chunk after the movie list."""
+    def _old_index(self, header: bytes, movie: int, name: bytes) -> list[tuple[int, int]]:
+        """Offsets and sizes from the `idx1` chunk after the movie list."""
         size = int.from_bytes(header[movie - 4 : movie], "little")
         index = self.read(max(movie + size + size % 2 - self._missing, 0)) if movie > 0 else None
         if not index or index.kind != b"idx1":
@@ -94,12 +112,12 @@ class Avi(Chain):
         entries = np.frombuffer(data, _INDEX_ENTRY, len(data) // _INDEX_ENTRY.itemsize)
         # The offsets count from the movie list, or in some files from the file's start.
         base = movie if len(entries) and entries["offset"][0] < movie else 0
-        own = np.isin(entries["name"], [self._stream_name + b"dc", self._stream_name + b"db"])
-        return [base + offset for offset in entries["offset"][own].tolist()]
+        own = entries[np.isin(entries["name"], [name + b"dc", name + b"db", name + b"wb"])]
+        return [(base + offset, size) for _, _, offset, size in own.tolist()]
 
-    def _extended_index(self, header: bytes) -> Iterator[int]:
+    def _extended_index(self, header: bytes, name: bytes) -> Iterator[tuple[int, int]]:
         """From the stream's index of indexes, up to the first of these that is damaged."""
-        pattern = rb"indx.{4}\x04\0\0\0(.{4})" + re.escape(self._stream_name) + rb"d[bc].{12}"
+        pattern = rb"indx.{4}\x04\0\0\0(.{4})" + re.escape(name) + rb"(?:d[bc]|wb).{12}"
         found = re.search(pattern, header, re.DOTALL)
         for number in range(int.from_bytes(found[1], "little")) if found else ():
             assert found
@@ -109,5 +127,5 @@ class Avi(Chain):
                 return
             count, base = (int.from_bytes(field, "little") for field in (head[12:16], head[20:28]))
             data = self.storage.read(at + 32, 8 * count)
-            for offset in np.frombuffer(data, "<u4", len(data) // 4)[::2].tolist():
-                yield base + offset - _HEADER
+            for offset, size in np.frombuffer(data, "<u4,<u4", len(data) // 8).tolist():
+                yield base + offset - _HEADER, size & ~_DELTA_FRAME

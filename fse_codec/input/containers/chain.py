@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from av.stream import Stream
 from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import Gap, GapKind
@@ -43,6 +44,8 @@ class Sample:
     """In the stream's time base, but perhaps from another origin."""
     key: bool = False
     gaps: tuple[Gap, ...] = ()
+    shown: int | None = None
+    """Its time of display, if the demuxer cannot know that. `time` then has the same origin."""
 
 
 class Break(NamedTuple):
@@ -104,6 +107,10 @@ class Chain(ABC):
 
     def decoding_time(self, sample: Sample) -> int | None:
         """Where the demuxer only counts samples, and so goes wrong after a break."""
+        return None
+
+    def audio_time(self, stream: Stream, position: int) -> int | None:
+        """The same for the audio that is stored at this position, in its own time base."""
         return None
 
     def walk(self, start: int) -> Iterator[Sample | Break | EarlyEnd]:

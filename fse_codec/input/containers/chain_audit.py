@@ -35,6 +35,20 @@ class ChainAudit(SampleAudit):
         # The latest sample that the demuxer gave just as it is stored, and its stamp. There is
         # none where packets are not samples, as with lacing or stripped headers.
         self._model: tuple[Sample, Stamp] | None = None
+        self._audio_lags: dict[int, int] = {}  # By stream.
+
+    def watch(self, packet: av.Packet) -> None:
+        """Audio that the demuxer only counts would come early by as much as a break has taken."""
+        is_past_break = self._break_end is not None or isinstance(self._next, Break)
+        if not (self._chain and is_past_break and packet.stream.type == "audio"):
+            return
+        if packet.pts is None or packet.dts is None:
+            return
+        lag = self._audio_lags.get(packet.stream_index, 0)
+        time = None if packet.pos is None else self._chain.audio_time(packet.stream, packet.pos)
+        if time is not None and time - packet.pts > lag + (packet.duration or 0) // 2:
+            lag = self._audio_lags[packet.stream_index] = time - packet.pts
+        packet.pts, packet.dts = packet.pts + lag, packet.dts + lag
 
     def examine(self, packet: av.Packet) -> Iterator[ReceivedPacket]:
         position = packet.pos
@@ -103,8 +117,11 @@ class ChainAudit(SampleAudit):
         assert self._chain
         received = self._receive(packet)
         stamp = received.stamp
-        if self._break_end is not None:
+        if sample.shown is not None:
+            stamp = replace(stamp, pts=sample.shown, dts=sample.time)
+        elif self._break_end is not None:
             stamp = _shifted(stamp, self._chain.decoding_time(sample), stamp.dts)
+        if stamp is not received.stamp:
             received = replace(received, stamp=stamp)
         size = sample.end - sample.start
         if not sample.gaps:
@@ -118,7 +135,9 @@ class ChainAudit(SampleAudit):
     def _salvage(self, sample: Sample, model: Sample, known: Stamp) -> ReceivedPacket:
         assert self._chain
         stamp = replace(_shifted(known, sample.time, model.time), key=sample.key, side_data=())
-        if self._stream.codec_context.has_b_frames:  # The container stores only one of the times.
+        if sample.shown is not None:
+            stamp = replace(stamp, pts=sample.shown, dts=sample.time)
+        elif self._stream.codec_context.has_b_frames:  # The container stores only one of the times.
             is_decoding_time = self._chain.decoding_time(sample) is not None
             stamp = replace(stamp, pts=None) if is_decoding_time else replace(stamp, dts=None)
         data = self._storage.read(sample.start, sample.end - sample.start)
