@@ -9,6 +9,7 @@ from fse_codec.bitstream.cadence import Cadence
 from fse_codec.bitstream.packet import Transport
 from fse_codec.bitstream.picture import CodedPicture, Position, Risk
 from fse_codec.picture import Cause
+from fse_codec.timeline.key_rhythm import KeyRhythm
 
 MAX_FILLED = 300
 """The most pictures made for one gap. A longer gap is a jump of the clock, and gains none."""
@@ -36,6 +37,13 @@ def _missing_at_opening(last: CodedPicture, following: CodedPicture) -> int | No
     if start.epoch is None or end.epoch != start.epoch + 1:
         return None
     return round((end.order - start.order) / end.step) - 1
+
+
+def _opens_count(last: CodedPicture, following: CodedPicture) -> bool:
+    """Whether counts that are not trusted yet, at a stream's start, prove right by rising once."""
+    start, end = last.position, following.position
+    is_first = start.epoch is None and end.epoch is not None and not following.is_key
+    return is_first and end.order - start.order == end.step
 
 
 def _near(last: CodedPicture, following: CodedPicture) -> range:
@@ -67,6 +75,7 @@ class GapCounter:
         self._group_start: Position | None = None
         self._group_lengths: deque[int] = deque(maxlen=4)
         self._since_skip = _SKIP_MEMORY
+        self._rhythm = KeyRhythm()
         self._has_b_pictures = False
         self._final: CodedPicture | None = None  # The last one in decoding order.
 
@@ -183,6 +192,9 @@ class GapCounter:
         if by_order is not None and not (by_order and is_explained):
             self._regular_steps.append(by_order == len(between))
         self._since_skip += 1
+        period = self.clock.period
+        periods = distance / period if period and distance and distance > 0 else None
+        is_pause = self._rhythm.is_pause(last, following, periods)
         if last.position.epoch != following.position.epoch and distance is None:
             return self._rest_of_group(last, following)
         if distance is None:
@@ -199,7 +211,12 @@ class GapCounter:
         transport_says = any(sign.serial in _near(last, following) for sign in self._losses)
         codec_says = (by_order or 0) > len(between) or any(coded.lost for coded in between)
         if self._lossy_transport:
-            codec_says = codec_says or (by_order is None and by_time <= MAX_FILLED_ON_TIME_ALONE)
+            if by_order is None and not (transport_says or codec_says):
+                if is_pause and not _missing_at_opening(last, following):
+                    return 0  # As where two recordings are joined.
+                codec_says = by_time <= MAX_FILLED_ON_TIME_ALONE and not _opens_count(
+                    last, following
+                )
         elif not (transport_says or between) and self._is_past_end(following):
             return 0  # An edit that copies the stream stops anywhere in decoding order.
         elif by_order is None:

@@ -273,3 +273,29 @@ def test_a_long_loss_that_takes_an_idr_picture_hides_none_after_it(lost):
     outcome = examine(overwrite(data, start, bytes(end - start)))
     outcome.assert_complete(data)
     assert "i" in outcome.statuses
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("b", [0, 2])
+@pytest.mark.parametrize(("count", "pause"), [(41, 3), (36, 1), (36, 10)])
+def test_recordings_joined_with_a_pause_gain_no_picture(codec, b, count, pause):
+    coded = encode(codec, count=count, b=b)
+    later = [replace(p, pts=p.pts + count + pause, dts=p.dts + count + pause) for p in coded]
+    assert statuses(read(mux([*coded, *later], codec))) == "." * 2 * count
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("lost", [(35,), (33, 34, 35)])
+def test_the_end_of_a_group_that_the_sender_dropped_is_no_pause(codec, lost):
+    pictures = read(mux(drop_pictures(encode(codec, count=48), *lost), codec))
+    assert statuses(pictures) == "." * lost[0] + "S" * len(lost) + "." * 12
+
+
+@pytest.mark.parametrize("encoder", ["libx264", "mpeg2video"])
+@pytest.mark.parametrize("skip", [1, 36])
+def test_a_variable_rate_that_repair_writes_to_a_transport_stream_is_clean(encoder, skip, tmp_path):
+    stamps = [*range(skip), *range(skip + 3, 51)]
+    options = {"g": "12", "bf": "2" if skip == 1 else "0", "sc_threshold": "0"}
+    clip = make_clip(tmp_path / "a.mp4", encoder, stamps=stamps, options=options)
+    fse_codec.repair(clip, tmp_path / "a.ts")
+    assert statuses(read((tmp_path / "a.ts").read_bytes())) == "." * 48

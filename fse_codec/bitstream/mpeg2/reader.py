@@ -125,8 +125,8 @@ class Mpeg2Reader(Reader[Frame]):
             )
             self._skips_times |= in_sequence and not frame.after_loss  # The rate is variable.
             return []
-        if frame.clock_restarts and frame.closed_group:
-            return []
+        if frame.closed_group and (frame.clock_restarts or not frame.after_loss):
+            return []  # It may begin another recording, and needs no anchor.
         missed = 1 if frame.times_missed is None else frame.times_missed
         if missed <= len(behind) or (self._skips_times and not frame.after_loss):
             return []
