@@ -1,15 +1,18 @@
-"""Calls on other threads, and what Ctrl-C does to them."""
+"""Calls on other threads, and what Ctrl-C does to them and to FFmpeg's callbacks."""
 
 import gc
 import os
 import subprocess
 import sys
 import threading
+from itertools import count
 from pathlib import Path
 
 import pytest
 from shared_data import SAMPLES
 
+import fse_codec
+from fse_codec.input.feed import Feed
 from fse_codec.threads import Helpers
 
 # Python raises KeyboardInterrupt as a function begins and after a call into C. A profiler sees
@@ -162,3 +165,18 @@ def go_on():
 {last_step}
 """)
     assert (result.returncode, result.stdout) == (0, "True\n")
+
+
+@pytest.mark.parametrize("place", [0, 2])
+def test_a_ctrl_c_that_comes_while_ffmpeg_demuxes_is_not_swallowed(place, monkeypatch, capfd):
+    places, read = count(), Feed.read
+
+    def interrupted_on_entry(feed, size):
+        if next(places) == place:
+            raise KeyboardInterrupt
+        return read(feed, size)
+
+    monkeypatch.setattr(Feed, "read", interrupted_on_entry)
+    with pytest.raises(KeyboardInterrupt), fse_codec.open(SAMPLES / "bunny_h264.ts") as video:
+        list(video)
+    assert capfd.readouterr().err == ""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from types import SimpleNamespace
 from typing import BinaryIO
 
 from fse_codec.input.containers.program_stream import ProgramMarker, looks_like_program
@@ -70,6 +71,25 @@ class Feed:
         served, self._ready = self._ready[:size], self._ready[size:]
         return bytes(served)
 
+    def as_file(self) -> SimpleNamespace:
+        """What PyAV reads. A Ctrl-C that comes while FFmpeg works is raised on entry to the next
+        function, before its `try`. A generator is entered inside its `try`, so one is `read`."""
+        reads = self._reads()
+        next(reads)
+        return SimpleNamespace(read=reads.send)
+
+    def _reads(self) -> Generator[bytes, int, None]:
+        try:
+            data = b""
+            while True:
+                data = self.read((yield data))
+        except GeneratorExit:
+            raise
+        except BaseException as error:
+            self.failure, self._ended = error, True
+        while True:
+            yield b""
+
     def _next_chunk(self) -> bytes:
         try:
             return b"" if self.watchdog.has_expired else self._read_some(CHUNK_SIZE)
@@ -98,6 +118,9 @@ class ProgramFile(Feed):
         data = super().read(size)
         self._position += len(data)
         return data
+
+    def as_file(self) -> SimpleNamespace:
+        return SimpleNamespace(read=super().as_file().read, seek=self.seek, tell=self.tell)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         if whence == os.SEEK_CUR:

@@ -163,7 +163,7 @@ class Opener:
             raise InvalidInputError(f"{self.name} is empty")
         self.format = self.format or feed.format
         try:
-            container = self._demux(feed, protocol_whitelist="none")
+            container = self._demux(feed.as_file(), protocol_whitelist="none")
         except av.FFmpegError:
             if feed.failure:
                 raise feed.failure from None
