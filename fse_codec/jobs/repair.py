@@ -27,7 +27,7 @@ from fse_codec.jobs.run import Progress, Run
 from fse_codec.jobs.treatment import Method, Treatment
 from fse_codec.writing.clock import Clock
 from fse_codec.writing.files import set_aside
-from fse_codec.writing.hevc_tag import is_hvc1, tag_as_hvc1
+from fse_codec.writing.hevc_tag import tag_as_hvc1
 from fse_codec.writing.muxing import MP4_FORMATS, codec_name
 from fse_codec.writing.splicing.codecs import can_copy, obstacle
 from fse_codec.writing.splicing.syntax import CannotSpliceError
@@ -86,7 +86,7 @@ class RepairJob(Job):
 
     def _splice(self, run: Run, format: str) -> None:
         treatment = run.report.treatment = Treatment(Method.REMUXED)
-        was_hvc1 = is_hvc1(run.video.stream)
+        needs_tag = format in MP4_FORMATS and codec_name(run.video.stream) == "hevc"
 
         def track(container: OutputContainer, first: list[Group], clock: Clock) -> SplicedTrack:
             return SplicedTrack(container, run.video.stream, first, clock, run.note, treatment.add)
@@ -95,14 +95,10 @@ class RepairJob(Job):
         def writing(draft: Path | None) -> Iterator[Writer[list[Group]]]:
             with self._writing_to(draft, format, run, track, **MUXER_OPTIONS) as writer:
                 yield writer
-            if not (was_hvc1 and format in MP4_FORMATS and draft and draft.is_file()):
-                return
-            if treatment.method is Method.REMUXED:
-                tag_as_hvc1(draft)
-            else:
+            if needs_tag and draft and draft.is_file() and not tag_as_hvc1(draft):
                 run.note(
-                    "the repaired HEVC is tagged hev1, which Apple's players refuse; "
-                    "for those, use `decode`"
+                    "the HEVC is tagged hev1, which Apple's players refuse, as its parameter sets "
+                    "change on the way; for those players, use `decode`"
                 )
 
         self._write(run, _groups(run), writing)

@@ -1,11 +1,15 @@
 """What is special about a phone's recording: its tags, and sectors that take audio with them."""
 
+from dataclasses import replace
+
 import av
 import pytest
 from clips import add_video, frames, make_clip, packets, refusal, succeed, write_video
-from repairs import checked_repair
+from repairs import checked_repair, recording, remuxed
+from streams import encode, mux
 
 import fse_codec
+from fse_codec.bitstream.nal import read_hevc_configuration
 from fse_codec.writing.audio_check import AudioCheck
 
 
@@ -48,20 +52,42 @@ def test_a_cut_frame_is_left_out_even_if_its_decoder_conceals_it(tmp_path):
         assert not check.push(av.Packet(bytes(whole)[:100])) and check.rejected == 1
 
 
-def test_hevc_keeps_the_tag_that_apple_needs_unless_it_is_spliced(tmp_path):
-    source = make_clip(tmp_path / "in.mov", "libx265", codec_tag="hvc1")
+def hevc_configuration(path):
+    """The tag, array_completeness, and how many parameter sets the header and the samples hold."""
+    with av.open(str(path)) as container:
+        context = container.streams.video[0].codec_context
+        framing, stated = read_hevc_configuration(context.extradata)
+        carried = [unit for _, data in packets(path) for unit in framing.split(data)[0]]
+        counts = (sum(32 <= unit[0] >> 1 <= 34 for unit in units) for units in (stated, carried))
+        return context.codec_tag, context.extradata[23] >> 7, *counts
+
+
+@pytest.mark.parametrize("pix_fmt", ["yuv420p10le", "yuv422p10le"])
+def test_hevc_keeps_the_tag_that_apple_needs(pix_fmt, tmp_path):
+    video = {"codec_tag": "hvc1", "pix_fmt": pix_fmt, "options": {"g": "10"}}
+    source = make_clip(tmp_path / "in.mov", "libx265", stamps=range(30), audio="aac", **video)
     output = tmp_path / "out.mp4"
-
-    def configuration(path):
-        with av.open(str(path)) as container:
-            context = container.streams.video[0].codec_context
-            return context.codec_tag, context.extradata[23] >> 7  # array_completeness
-
     report, _ = checked_repair(source, output)
-    assert configuration(output) == configuration(source) == ("hvc1", 1) and not report.notes
+    assert hevc_configuration(output) == hevc_configuration(source) == ("hvc1", 1, 3, 0)
+    assert not report.notes
     zero(source, [packets(source)[4][1]])
     report, _ = checked_repair(source, output)
-    assert configuration(output) == ("hev1", 0) and "Apple's players refuse" in report.notes[0]
+    assert hevc_configuration(output) == ("hvc1", 1, 6, 0) and not report.notes
+    assert packets(output, audio=0) == packets(source, audio=0)
+
+
+def test_hevc_from_a_transport_stream_gets_that_tag(tmp_path):
+    checked_repair(recording("hevc-open", tmp_path / "in.ts", (2, 40)), tmp_path / "out.mov")
+    assert hevc_configuration(tmp_path / "out.mov") == ("hvc1", 1, 6, 0)
+
+
+def test_hevc_whose_parameter_sets_change_cannot_have_it(tmp_path):
+    first, second = (encode("hevc", f"open-gop=0:{more}") for more in ("sao=1", "sao=0"))
+    later = [replace(picture, pts=picture.pts + 24, dts=picture.dts + 24) for picture in second]
+    source = remuxed(mux([*first, *later], "hevc"), tmp_path / "in.ts")
+    report, _ = checked_repair(source, tmp_path / "out.mp4")
+    assert hevc_configuration(tmp_path / "out.mp4")[:2] == ("hev1", 0)
+    assert "Apple's players refuse" in report.notes[0]
 
 
 def test_the_makers_keys_are_kept(tmp_path):

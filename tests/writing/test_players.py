@@ -39,7 +39,8 @@ def repaired(name, output):
 
 
 @pytest.mark.parametrize(
-    ("name", "extension"), [("h264-open", ".mp4"), ("hevc-open", ".mkv"), ("mpeg2-open", ".ts")]
+    ("name", "extension"),
+    [("h264-open", ".mp4"), ("hevc-open", ".mkv"), ("hevc-open", ".mp4"), ("mpeg2-open", ".ts")],
 )
 def test_ffmpeg(name, extension, tmp_path):
     ffmpeg, path = program("ffmpeg"), tmp_path / f"out{extension}"
@@ -79,6 +80,18 @@ def test_libde265(params, lost, tmp_path):
     _, said = output_of(decoder, "-q", "-o", tmp_path / "out.yuv", tmp_path / "out.h265")
     assert "WARNING" not in said and "error" not in said
     assert (tmp_path / "out.yuv").read_bytes() == b"".join(map(samples, frames))
+
+
+@pytest.mark.parametrize("decoder", ["avdec_h265", "h265parse ! avdec_h265", "libde265dec"])
+def test_hevc_with_all_parameter_sets_in_the_header(decoder, tmp_path):
+    if subprocess.run([program("gst-inspect-1.0"), "--exists", decoder.split()[-1]]).returncode:
+        pytest.skip(f"no {decoder}")
+    coded = drop_pictures(encode("hevc", "open-gop=0", count=52, gop=14, b=3), 4, 38)
+    source = remuxed(mux(coded, "hevc"), tmp_path / "in.ts")
+    _, frames = checked_repair(source, tmp_path / "out.mp4")
+    elements = f"filesrc location={tmp_path}/out.mp4 ! qtdemux ! {decoder} ! fdsink"
+    pixels, _ = output_of(program("gst-launch-1.0"), "-q", *elements.split())
+    assert pixels == b"".join(map(samples, frames))
 
 
 def browse(page):

@@ -30,6 +30,15 @@ _PROFILE_AT, _PROFILE_SIZE = {VPS: 4, SPS: 1}, 12
 _MAIN_PROFILES, _TIER = (1, 2), 0x20
 
 
+def set_id(unit: bytes) -> SetId | None:
+    kind = unit_type(unit)
+    if kind == VPS and len(unit) > 2:
+        return VPS, unit[2] >> 4
+    if kind == SPS:
+        return SPS, read_sps(unit)[0].id
+    return (PPS, read_pps(unit).id) if kind == PPS else None
+
+
 def _with_own_ids(payload: bytes, position: int, count: int) -> bytes:
     """`count` ids of 0, from that bit on, become ours."""
     size = (position + count + 7) // 8
@@ -107,12 +116,7 @@ class HevcSyntax(NalSyntax):
         return read_hevc_configuration(extradata)
 
     def _identify(self, unit: bytes) -> SetId | None:
-        kind = unit_type(unit)
-        if kind == VPS and len(unit) > 2:
-            return VPS, unit[2] >> 4
-        if kind == SPS:
-            return SPS, read_sps(unit)[0].id
-        return (PPS, read_pps(unit).id) if kind == PPS else None
+        return set_id(unit)
 
     def _is_slice(self, unit: bytes) -> bool:
         return unit_type(unit) < VPS
