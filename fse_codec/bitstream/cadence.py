@@ -21,8 +21,10 @@ class Cadence:
 
     def observe(self, distance: float) -> None:
         if distance > 0:
+            # At a steady rate it only takes the place of its equal.
+            if len(self._distances) < _REMEMBERED or distance != self._distances[0]:
+                self._usual = None
             self._distances.append(distance)
-            self._usual = None
 
     @property
     def known(self) -> bool:

@@ -42,8 +42,8 @@ class DvReader(IntraReader):
     def _check(self, packet: ReceivedPacket) -> ReceivedPacket:
         data, found = self._completed(packet.data), []
         places, numbers = _video_blocks(len(data) // (BLOCK * _SEQUENCE))
-        blocks = np.frombuffer(data, np.uint8, len(data) // BLOCK * BLOCK).reshape(-1, BLOCK)
-        starts = blocks[places, :4]
+        words = np.frombuffer(data, np.uint32, len(data) // 4)[:: BLOCK // 4]
+        starts = words[places].view(np.uint8).reshape(-1, 4)  # Each block's ID and status.
         foreign = (starts[:, 0] >> 5 != _VIDEO) | (starts[:, 2] != numbers)
         # STA is 0 for no error. Its other values say how the deck hid one, or that it did not.
         dropped = (starts[:, 3] >> 4 != 0) & ~foreign
