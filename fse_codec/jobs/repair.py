@@ -87,6 +87,7 @@ class RepairJob(Job):
     def _splice(self, run: Run, format: str) -> None:
         treatment = run.report.treatment = Treatment(Method.REMUXED)
         needs_tag = format in MP4_FORMATS and codec_name(run.video.stream) == "hevc"
+        was_hev1 = needs_tag and run.video.stream.codec_context.codec_tag == "hev1"
 
         def track(container: OutputContainer, first: list[Group], clock: Clock) -> SplicedTrack:
             return SplicedTrack(container, run.video.stream, first, clock, run.note, treatment.add)
@@ -95,6 +96,8 @@ class RepairJob(Job):
         def writing(draft: Path | None) -> Iterator[Writer[list[Group]]]:
             with self._writing_to(draft, format, run, track, **MUXER_OPTIONS) as writer:
                 yield writer
+            if was_hev1 and treatment.method is Method.REMUXED:
+                return  # An undamaged MP4 keeps its samples as they are.
             if needs_tag and draft and draft.is_file() and not tag_as_hvc1(draft):
                 run.note(
                     "the HEVC is tagged hev1, which Apple's players refuse, as its parameter sets "
