@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import gi
 
@@ -94,6 +95,42 @@ def events(path):
     pads("src").add_probe(Gst.PadProbeType.EVENT_DOWNSTREAM, note)
     count = len(times_until_the_end(pipeline))
     return pipeline, [count, [name for name in seen if name != "tag"]]
+
+
+def gaps(path, pause, size):
+    """A gap of so many pictures after the twelfth, in a stream of this size or, with -1, of none.
+    Times are in pictures."""
+    period, pause, seen = 40 * Gst.MSECOND, int(pause), []
+    pipeline = Gst.parse_launch(
+        f"appsrc name=in format=time size={size} max-bytes=0 "
+        "caps=video/x-h264,stream-format=byte-stream,alignment=au,framerate=25/1 ! "
+        "fsedec name=decoder ! appsink name=out sync=0 async=0"
+    )
+    pads, passed_at_once = pipeline.get_by_name("decoder").get_static_pad, []
+
+    def insert(pad, info):
+        if info.get_buffer().pts == (12 + pause) * period:
+            pad.send_event(Gst.Event.new_gap(12 * period, pause * period))
+            passed_at_once.append([12, pause] in seen)
+        return Gst.PadProbeReturn.OK
+
+    def note(pad, info):
+        if info.type & Gst.PadProbeType.BUFFER:
+            seen.append(info.get_buffer().pts // period)
+        elif info.get_event().type == Gst.EventType.GAP:
+            seen.append([time // period for time in info.get_event().parse_gap()])
+        return Gst.PadProbeReturn.OK
+
+    pads("sink").add_probe(Gst.PadProbeType.BUFFER, insert)
+    pads("src").add_probe(Gst.PadProbeType.BUFFER | Gst.PadProbeType.EVENT_DOWNSTREAM, note)
+    pipeline.set_state(Gst.State.PAUSED)
+    for number, data in enumerate(json.loads(Path(path).read_text())):
+        buffer = Gst.Buffer.new_wrapped(bytes.fromhex(data))
+        buffer.pts, buffer.duration = (number + pause * (number >= 12)) * period, period
+        pipeline.get_by_name("in").emit("push-buffer", buffer)
+    pipeline.get_by_name("in").emit("end-of-stream")
+    times_until_the_end(pipeline)
+    return pipeline, [seen, *passed_at_once]
 
 
 if __name__ == "__main__":

@@ -204,6 +204,16 @@ def test_events_pass_in_a_legal_order(shell, tmp_path):
     assert application(shell, "events", path) == [48, expected]
 
 
+@pytest.mark.parametrize(("pause", "size"), [(3, -1), (50, 9999), (50, -1)])
+def test_a_gap_is_passed_on(shell, pause, size, tmp_path):
+    (path := tmp_path / "in.json").write_text(json.dumps([p.data.hex() for p in encode("h264")]))
+    seen, at_once = application(shell, "gaps", path, str(pause), str(size))
+    assert at_once == (pause == 50 and size < 0), "only a live input's long gap cannot wait"
+    assert seen.index([12, pause]) in ((11, 12) if at_once else (12,))
+    seen.remove([12, pause])
+    assert seen == [*range(12), *range(12 + pause, 24 + pause)]
+
+
 def test_an_unlinked_output_is_an_error_after_upstream_has_ended(shell, clean):
     command = f"gst-launch-1.0 filesrc location={clean} blocksize=9999999 ! fsedec"
     done = subprocess.run(

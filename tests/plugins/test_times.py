@@ -5,6 +5,7 @@ from fractions import Fraction
 import av
 import pytest
 
+from fse_codec.plugins.gstreamer.gaps import Gaps
 from fse_codec.plugins.gstreamer.times import SECOND, Times
 
 PERIOD, ALLOWANCE = SECOND // 25, SECOND // 4
@@ -36,3 +37,10 @@ def test_pictures_follow_input_that_stays_late(pause_at):
 )
 def test_a_passing_delay_moves_nothing(arrival):
     assert not any(delays(arrival))
+
+
+def test_a_gap_that_made_up_pictures_fill_is_none():
+    gaps = Gaps()
+    gaps.add(40, 80)
+    assert [gaps.before(time, 40) for time in (0, 40, 80, 120)] == [[]] * 4
+    assert not gaps.take()

@@ -132,8 +132,9 @@ class FseDec(Gst.Element):
             return self._source.push_event(event)
         if session is None and not flags & Gst.EventTypeFlags.STICKY:
             return self._source.push_event(event)
-        # A sink would wait out a gap before it showed the earlier pictures that we still hold.
-        if event.type != Gst.EventType.GAP:
+        if session and event.type == Gst.EventType.GAP:
+            session.add_gap(event)
+        else:
             (session.events if session else self._early_events).append(event.copy())
         return True
 

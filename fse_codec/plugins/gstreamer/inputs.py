@@ -42,7 +42,7 @@ class Input(ABC):
 
     def __init__(self, caps: Gst.Structure | None, decoding: PushedInput) -> None:
         self._caps, self._decoding = caps, decoding
-        self.is_real_time = decoding.pace.real_time
+        self.is_live, self.is_real_time = decoding.pace.live, decoding.pace.real_time
         self.mailbox: Mailbox[Any] = Mailbox(
             _LIVE_CAPACITY if self.is_real_time else _STORED_CAPACITY
         )

@@ -6,12 +6,13 @@ import traceback
 from collections import deque
 from contextlib import closing
 from fractions import Fraction
-from threading import Thread
+from threading import Lock, Thread
 
 from fse_codec.errors import FseError, InvalidInputError
 from fse_codec.picture import Picture, Status
 from fse_codec.plugins.gstreamer.bindings import GLib, Gst, GstVideo
-from fse_codec.plugins.gstreamer.inputs import Input
+from fse_codec.plugins.gstreamer.gaps import Gaps, Span
+from fse_codec.plugins.gstreamer.inputs import Input, valid
 from fse_codec.plugins.gstreamer.raw_video import RawVideo
 from fse_codec.plugins.gstreamer.times import Times
 
@@ -42,6 +43,7 @@ class Session:
         self._element = element
         self._sink, self._source = map(element.get_static_pad, ("sink", "src"))
         self._video, self._times = RawVideo(), times
+        self._gaps, self._gap_lock = Gaps(), Lock()
         self._has_begun, self._requested = False, -_BETWEEN_REQUESTS
         self._thread = Thread(target=self._run, name="fsedec", daemon=True)
         self._thread.start()
@@ -51,12 +53,24 @@ class Session:
         """What upstream is told about its buffers."""
         return Gst.FlowReturn.FLUSHING if self._is_aborted else self._flow
 
+    def add_gap(self, event: Gst.Event) -> None:
+        start, duration = event.parse_gap()
+        with self._gap_lock:
+            self._gaps.add(start, valid(duration))
+            is_lasting = self._gaps.is_lasting
+        # A mixer needs it now, and the few pictures that a live input holds back are late anyway.
+        if is_lasting and self.input.is_live and self.input.mailbox.wait_until_idle():
+            with self._gap_lock:
+                due = self._gaps.take() if self._has_begun else []
+            self._push_gaps(due)
+
     def finish(self) -> bool:
         """Wait until all that was put in has left. Returns whether there was any picture."""
         self.input.mailbox.end()
         self._thread.join()
         if self._has_begun and self.flow in _GOES_ON:
             self._push_events()
+            self._push_gaps(self._gaps.take())
         return self._has_begun
 
     def abort(self) -> None:
@@ -91,6 +105,9 @@ class Session:
         self._push_events()
         if time + duration <= self.segment.start:
             return  # After a seek, it was needed only as a reference.
+        with self._gap_lock:
+            due = self._gaps.before(time, duration)
+        self._push_gaps(due)
         buffer = self._video.buffer(frame)
         buffer.pts, buffer.duration = time, duration
         if picture.status is not Status.CLEAN:
@@ -100,6 +117,10 @@ class Session:
     def _push_events(self) -> None:
         while self.events:
             self._source.push_event(self.events.popleft())
+
+    def _push_gaps(self, gaps: list[Span]) -> None:
+        for start, end in gaps:
+            self._source.push_event(Gst.Event.new_gap(start, end - start or Gst.CLOCK_TIME_NONE))
 
     def _announce(self, caps: Gst.Caps) -> None:
         if self._source.peer_query_caps(caps).is_empty():
