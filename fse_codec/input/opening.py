@@ -28,6 +28,7 @@ from fse_codec.input.feed import HEAD_SIZE, Feed, ProgramFile, systems_format
 from fse_codec.input.mpegts.sync import looks_like_transport
 from fse_codec.input.names import SourceLike, is_url, local_path
 from fse_codec.input.pipes import Pipe
+from fse_codec.input.sequences import Sequence, find_sequence
 from fse_codec.input.source import Opened, describe_encryption
 
 # Protocols that deliver one plain run of bytes, which can go through the gap marker.
@@ -74,12 +75,20 @@ class Opener:
         try:
             file = self.cleanup.enter_context(path.open("rb"))
         except FileNotFoundError:
+            if sequence := find_sequence(path):
+                return self._open_sequence(sequence)
             raise InputNotFoundError(f"{self.name}: no such file") from None
         except ValueError:
             raise InvalidInputError(f"{self.name!r} is not a file name") from None
         except IsADirectoryError:
             raise InvalidInputError(f"{self.name} is a folder, not a video file") from None
         return self._open_file(file, path)
+
+    def _open_sequence(self, sequence: Sequence) -> Opened:
+        self.format = self.format or "image2"
+        url, first = f"file:{sequence.pattern}", str(sequence.first)
+        container = self._demux(url, protocol_whitelist="file", start_number=first)
+        return Opened(container, live=False)
 
     def _open_file(self, file: BinaryIO, path: Path | None = None) -> Opened:
         # `read1` returns what has arrived; `read` would hold a live stream back until it has all.

@@ -164,8 +164,9 @@ class Origin:
             yield container
 
     def _is_capture(self) -> bool:
-        with self._borrowed() as file:
+        with suppress(FileNotFoundError), self._borrowed() as file:
             return is_capture(file.read(MAGIC_SIZE))
+        return False  # The name is that of numbered images.
 
 
 def _configuration(packet: ReceivedPacket) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import av
 import numpy as np
 import pytest
-from clips import make_clip
+from clips import make_clip, scene
 from shared_data import ROOT
 from streams import encode, mux, read, to_packet
 
@@ -72,6 +72,25 @@ def assert_alike(path, seeks):
 )
 def test_one_loop_sees_the_same_with_both(encoder, name, b, tmp_path):
     assert_alike(write(tmp_path / name, encoder, b), SEEKS)
+
+
+@pytest.mark.filterwarnings("ignore::fse_codec.ConcealmentUnavailableWarning")
+@pytest.mark.parametrize(("name", "first"), [("%04d.png", 0), ("shot %d.jpg", 1)])
+def test_numbered_images_read_the_same(name, first, tmp_path):
+    for number in range(48):
+        image = scene(number, (64, 48)).to_ndarray(format="bgr24")
+        cv2.imwrite(str(tmp_path / (name % (first + number))), image)
+    assert_alike(str(tmp_path / name), SEEKS)
+
+
+@pytest.mark.filterwarnings("ignore::fse_codec.ConcealmentUnavailableWarning")
+def test_a_percent_sign_need_not_stand_for_a_number(tmp_path):
+    (folder := tmp_path / "100%d").mkdir()
+    for name in ("0500.png", "0501.png", "1.png"):
+        cv2.imwrite(str(folder / name), np.zeros((16, 16, 3), np.uint8))
+    assert len(loop(fse_codec.VideoCapture(folder / "%04d.png"))[1]) == 2
+    assert len(loop(fse_codec.VideoCapture(write(folder / "%d.mkv", "libx264")))[1]) == 48
+    assert isinstance(fse_codec.VideoCapture(folder / "%04d.jpg").error, FileNotFoundError)
 
 
 def test_a_transport_stream_reads_the_same(tmp_path):
