@@ -158,6 +158,8 @@ class NalReader(Reader[AccessUnit[H]]):
         is_suspect = any(gap.kind is GapKind.SUSPECT for gap in packet.gaps)
         is_sample = bool(self._framing.length_size)
         self._stranded = len(self._loose) if self._pending_loss else 0
+        # Unlike in RTP, a packet that is cut from a stream of bytes may run on into other pictures.
+        has_opening = self._transport.loses_packets and packet.gaps and packet.gaps[0].offset
         for index, run in enumerate(packet.runs()):
             units, short = self._framing.split(run.data)
             for position, unit in enumerate(units, 1):
@@ -180,7 +182,8 @@ class NalReader(Reader[AccessUnit[H]]):
                     header = last.headers[-1]
                 if last is None or header.identity != last.headers[0].identity or start in starts:
                     # The packet's time may belong to a picture that fell into the gap.
-                    timed = last is None and (is_sample or not (index and self._loose))
+                    follows_other = index and (self._loose or has_opening)
+                    timed = last is None and (is_sample or not follows_other)
                     last = self._begin(stamp if timed else Stamp(discard=stamp.discard), header)
                     pictures.append(last)
                     starts.clear()

@@ -162,6 +162,17 @@ def test_a_second_of_missing_video_keeps_the_duration(codec):
     assert statuses(pictures).count("S") == 25
 
 
+@pytest.mark.parametrize("first", [7, 12])
+def test_a_picture_after_a_gap_does_not_take_the_time_of_one_that_fell_into_it(first):
+    """Of the first packet only the time is left, and of the key frame's only the slices."""
+    data = mux(encode("hevc", "open-gop=0:info=1:repeat-headers=1", count=36), "hevc")
+    start = data.index(b"\0\0\1\x46", places(data)[first].start) + 4
+    end = data.index(b"options:", places(data)[12].start) + 800
+    pictures = read(overwrite(data, start, bytes(end - start)))
+    assert_honest(pictures, plain_read(data))
+    assert statuses(pictures) == "." * first + "S" * (12 - first) + "." * (36 - 12)
+
+
 @pytest.mark.parametrize("jump", [MAX_FILLED + 50, 10**6, 2**33 // 3600 - 40])
 def test_a_timestamp_jump_or_wrap_yields_no_flood(jump):
     coded = encode("h264", count=36)
