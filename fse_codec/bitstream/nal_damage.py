@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 from fse_codec.bitstream.nal import START_CODE
 from fse_codec.bitstream.packet import Gap, GapKind
+from fse_codec.bitstream.zeros import SECTOR
 from fse_codec.picture import Cause
 
 # Cameras put shorter runs into their own headers, without escaping them.
 ZEROS = bytes(64)
-_ZEROED_SECTOR = 512
 _NOT_ZERO = re.compile(rb"[^\0]")
 LARGEST_UNIT = 1 << 23  # Garbage nearly always reads as a longer one.
 
@@ -26,7 +26,7 @@ def find_zeroed(data: bytes, is_slice: Callable[[bytes], bool]) -> list[Gap]:
     while (start := data.find(ZEROS, end)) >= 0 and (end := _after_zeros(data, start)) < len(data):
         unit = data.rfind(START_CODE, 0, start) + len(START_CODE)
         in_slice = unit >= len(START_CODE) and is_slice(data[unit : unit + 2])
-        if data[end] != 1 and (in_slice or end - start >= _ZEROED_SECTOR):
+        if data[end] != 1 and (in_slice or end - start >= SECTOR):
             gaps.append(Gap(start, Cause.ZEROED_BYTES, length=end - start))
     return gaps
 

@@ -9,8 +9,10 @@ from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket
 from fse_codec.bitstream.picture import CodedPicture
 from fse_codec.picture import Cause
 
+SECTOR = 512
+"""Bytes. The least that a disk or a card loses."""
 SHORTEST_RUN = 32
-"""Bytes. A sector has 512, but it may lie across the border between two packets."""
+"""Bytes. It is less than a sector, which may lie across the border between two packets."""
 
 _HEADER = 8
 _ZEROS = re.compile(b"\0*")

@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from fse_codec.bitstream.picture import CodedPicture
-from fse_codec.bitstream.zeros import zero_runs
+from fse_codec.bitstream.zeros import SECTOR, zero_runs
 from fse_codec.ffmpeg.packets import make_packet
 
 NewContext = Callable[[dict[str, str]], av.VideoCodecContext]
@@ -17,7 +17,6 @@ NewContext = Callable[[dict[str, str]], av.VideoCodecContext]
 
 _REMEMBERED = 64  # Pictures. No decoder holds back more.
 _LARGEST_BACKLOG = 64 << 20  # Bytes.
-_SECTOR = 512
 _ALTERED = 16  # Bytes.
 _STRICT = {"err_detect": "crccheck+bitstream+buffer+explode"}
 
@@ -146,7 +145,7 @@ class PlainDecoder:
         It is if a strict decoder objects, or if the picture ends before the bytes that follow.
         """
         data = picture.parts[0].data
-        runs = zero_runs(data, max(_SECTOR, self._longest_harmless_run + _ALTERED))
+        runs = zero_runs(data, max(SECTOR, self._longest_harmless_run + _ALTERED))
         runs = [run for run in runs if run.stop + 4 * _ALTERED < len(data)]  # The rest is padding.
         if not runs or not self._second.can_catch_up:
             self._second.skip(picture)

@@ -15,7 +15,8 @@ from av.stream import Stream
 from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import Gap, GapKind
-from fse_codec.input.containers.storage import SECTOR, Storage
+from fse_codec.bitstream.zeros import SECTOR
+from fse_codec.input.containers.storage import Storage
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 

@@ -9,10 +9,11 @@ import av
 from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket, Stamp
+from fse_codec.bitstream.zeros import SECTOR
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.containers.audit import SampleAudit, describe_break
 from fse_codec.input.containers.chain import Break, Chain, EarlyEnd, Sample
-from fse_codec.input.containers.storage import SECTOR, Storage
+from fse_codec.input.containers.storage import Storage
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 

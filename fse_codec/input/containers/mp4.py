@@ -12,11 +12,11 @@ from av.video.stream import VideoStream
 from fse_codec.bitstream.nal import CONFIGURATION_READERS
 from fse_codec.bitstream.nal_damage import LARGEST_UNIT
 from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket, Stamp
+from fse_codec.bitstream.zeros import SECTOR
 from fse_codec.input.containers.audit import SampleAudit, describe_break, with_gap
 from fse_codec.input.containers.boxes import Survey
 from fse_codec.input.containers.chain import EarlyEnd
 from fse_codec.input.containers.scavenging import scavenge
-from fse_codec.input.containers.storage import SECTOR
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 

@@ -6,9 +6,9 @@ import re
 import zlib
 from collections.abc import Iterator
 
+from fse_codec.bitstream.zeros import SECTOR
 from fse_codec.input.containers.chain import Break, EarlyEnd, Element, Sample
 from fse_codec.input.containers.paged import Pages
-from fse_codec.input.containers.storage import SECTOR
 from fse_codec.picture import Cause
 
 _CAPTURE_PATTERN = b"OggS\0"

@@ -9,8 +9,8 @@ from __future__ import annotations
 import re
 
 from fse_codec.bitstream.packet import GapKind
+from fse_codec.bitstream.zeros import SECTOR
 from fse_codec.input.containers.audit import describe_break
-from fse_codec.input.containers.storage import SECTOR
 from fse_codec.input.health import Health
 from fse_codec.input.mpegts.marks import mark
 from fse_codec.picture import Cause

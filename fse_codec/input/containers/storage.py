@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-SECTOR = 512
+from fse_codec.bitstream.zeros import SECTOR
+
 _WINDOW = 1 << 13  # Read at once, as headers lie close together.
 _BLOCK = 1 << 18
 _OVERLAP = 32  # Longer than any pattern that is searched for.

@@ -9,9 +9,9 @@ import av
 from av.video.stream import VideoStream
 
 from fse_codec.bitstream.packet import ReceivedPacket
+from fse_codec.bitstream.zeros import SECTOR
 from fse_codec.ffmpeg.versions import fraction
 from fse_codec.input.containers.audit import SampleAudit, describe_break
-from fse_codec.input.containers.storage import SECTOR
 from fse_codec.input.health import Health
 from fse_codec.picture import Cause
 
