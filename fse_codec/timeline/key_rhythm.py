@@ -7,6 +7,9 @@ from collections import deque
 from fse_codec.bitstream.picture import CodedPicture
 
 _TOLERANCE = 0.2  # Of a period.
+_REMEMBERED = 32  # Groups. Where there was one scene cut, there will be more.
+_EARLY_END = 2  # Pictures. With B-pictures, a recording's last key frame can come this early.
+_LONGEST_PAUSE = 10  # Pictures. A longer gap may be a lost group that ended at a scene cut.
 
 
 class KeyRhythm:
@@ -14,7 +17,7 @@ class KeyRhythm:
     follows a pause, falls anywhere."""
 
     def __init__(self) -> None:
-        self._lengths: deque[int] = deque(maxlen=3)  # Of the latest groups, in periods.
+        self._lengths: deque[int] = deque(maxlen=_REMEMBERED)  # Of the latest groups, in periods.
         self._elapsed: float | None = None  # Since the last key frame.
 
     def is_pause(self, last: CodedPicture, following: CodedPicture, periods: float | None) -> bool:
@@ -26,15 +29,18 @@ class KeyRhythm:
         is_off = abs(periods - round(periods)) > _TOLERANCE
         if elapsed is None:
             return is_off
-        if usual := self._usual_length(last):
+        usual = self._usual_length(last)
+        if usual and round(periods) - 1 <= _LONGEST_PAUSE:
             is_off |= round(elapsed) % usual > 0
         if not (is_off and round(periods) > 1):
             self._lengths.append(round(elapsed))
         return is_off
 
     def _usual_length(self, last: CodedPicture) -> int | None:
-        """None where the groups vary, as at scene cuts, or too few have been seen."""
+        """None where too few groups have been seen, or where they vary, as at scene cuts."""
         stated = last.coding.key_interval
         if stated and all(length == stated for length in self._lengths):
             return stated
-        return next((length for length in self._lengths if self._lengths.count(length) > 1), None)
+        usual = max(self._lengths, default=0)
+        is_even = all(length >= usual - _EARLY_END for length in self._lengths)
+        return usual if is_even and self._lengths.count(usual) > 1 else None

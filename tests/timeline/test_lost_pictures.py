@@ -310,3 +310,18 @@ def test_a_variable_rate_that_repair_writes_to_a_transport_stream_is_clean(encod
     clip = make_clip(tmp_path / "a.mp4", encoder, stamps=stamps, options=options)
     fse_codec.repair(clip, tmp_path / "a.ts")
     assert statuses(read((tmp_path / "a.ts").read_bytes())) == "." * 48
+
+
+@pytest.mark.parametrize(
+    ("lengths", "lost"),
+    [((12, 12, 12, 11, 12), range(36, 47)), ((12, 7, 12, 12, 12, 9, 12), (62, 63))],
+    ids=["a group that a cut ends", "before a second cut"],
+)
+def test_a_loss_that_ends_at_a_scene_cut_is_no_pause(lengths, lost):
+    coded = []
+    for length in lengths:
+        start = len(coded)
+        group = encode("h264", count=length)
+        coded += [replace(p, pts=p.pts + start, dts=p.dts + start) for p in group]
+    pictures = read(mux(drop_pictures(coded, *lost), "h264"))
+    assert statuses(pictures) == "." * lost[0] + "S" * len(lost) + "." * 12
