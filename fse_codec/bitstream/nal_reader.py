@@ -10,8 +10,8 @@ from typing import Generic, Protocol, TypeVar
 
 from fse_codec.bitstream.bits import HeaderError
 from fse_codec.bitstream.nal import START_CODE, Framing
-from fse_codec.bitstream.nal_damage import find_broken, find_zeroed
-from fse_codec.bitstream.packet import GapKind, ReceivedPacket, Stamp, Transport
+from fse_codec.bitstream.nal_damage import ZEROS, find_broken, find_zeroed
+from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket, Stamp, Transport
 from fse_codec.bitstream.picture import (
     BEFORE_START,
     CodedPicture,
@@ -23,6 +23,7 @@ from fse_codec.bitstream.picture import (
     Slice,
 )
 from fse_codec.bitstream.reader import Arrival, Reader
+from fse_codec.picture import Cause
 
 ANNEX_B = Framing()
 _MAX_LOOSE_UNITS = 512  # Kept while no slice arrives.
@@ -131,11 +132,19 @@ class NalReader(Reader[AccessUnit[H]]):
         self._framing = ANNEX_B if self._is_mislabelled(data) else self._stated_framing
         if self._framing.length_size:
             found = find_broken(data, self._framing.length_size)
+            if not (found or packet.gaps) and self._has_zeros_for_slices(data):
+                found = [Gap(len(data.rstrip(b"\0")), Cause.ZEROED_BYTES)]
         else:
             found = [] if self._transport.reports_gaps else find_zeroed(data, self._is_slice)
         if not found:
             return packet
         return replace(packet, gaps=tuple(sorted((*found, *packet.gaps), key=lambda g: g.offset)))
+
+    def _has_zeros_for_slices(self, sample: bytes) -> bool:
+        """Zeros at the end are padding only if they leave a picture."""
+        return sample.endswith(ZEROS) and not any(
+            map(self._is_slice, self._framing.split(sample)[0])
+        )
 
     def _is_mislabelled(self, data: bytes) -> bool:
         """Whether it has start codes, although the container has announced lengths."""

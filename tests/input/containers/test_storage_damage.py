@@ -2,6 +2,7 @@
 
 import io
 import random
+from dataclasses import replace
 
 import pytest
 from clips import run, succeed
@@ -20,7 +21,9 @@ from stored import (
     truth,
     write,
 )
+from streams import encode, mux
 
+from fse_codec.bitstream.nal import Framing, split_annex_b
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.errors import FseError
 from fse_codec.input.routing import open_source
@@ -176,3 +179,15 @@ def test_the_sample_before_garbage_is_doubted_although_it_decodes(next_is_hit):
     outcome = examine(overwrite(data, following.start, b"\xa5" * 99 * next_is_hit))
     assert key.size > SECTOR
     assert (outcome.statuses[GROUP] == ".") != next_is_hit
+
+
+@pytest.mark.parametrize("keeps_slices", [False, True])
+def test_zeros_at_the_end_of_a_sample_are_padding_only_after_a_picture(keeps_slices):
+    coded = list(encode("h264", "repeat-headers=1", count=24))
+    units = split_annex_b(coded[12].data)
+    units = [unit for unit in units if keeps_slices or unit[0] & 31 != 5]
+    coded[12] = replace(coded[12], data=Framing().join([*units, b"\x0c" + b"\xff" * 99 + b"\x80"]))
+    data = mux(coded, "h264", "mp4").replace(b"\xff" * 99 + b"\x80", b"\x80" + bytes(99))
+    outcome = examine(data)
+    assert len(outcome.pictures) == 24
+    assert outcome.causes == (set() if keeps_slices else {Cause.ZEROED_BYTES})
