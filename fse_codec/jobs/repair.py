@@ -26,7 +26,7 @@ from fse_codec.jobs.report import Report
 from fse_codec.jobs.run import Progress, Run
 from fse_codec.jobs.treatment import Method, Treatment
 from fse_codec.writing.clock import Clock
-from fse_codec.writing.files import set_aside
+from fse_codec.writing.files import set_aside, write_error
 from fse_codec.writing.hevc_tag import tag_as_hvc1
 from fse_codec.writing.muxing import MP4_FORMATS, codec_name
 from fse_codec.writing.splicing.codecs import can_copy, obstacle
@@ -98,13 +98,20 @@ class RepairJob(Job):
                 yield writer
             if was_hev1 and treatment.method is Method.REMUXED:
                 return  # An undamaged MP4 keeps its samples as they are.
-            if needs_tag and draft and draft.is_file() and not tag_as_hvc1(draft):
-                run.note(
-                    "the HEVC is tagged hev1, which Apple's players refuse, as its parameter sets "
-                    "change on the way; for those players, use `decode`"
-                )
+            if needs_tag and draft and draft.is_file():
+                self._tag(draft, run)
 
         self._write(run, _groups(run), writing)
+
+    def _tag(self, draft: Path, run: Run) -> None:
+        try:
+            if not tag_as_hvc1(draft):
+                run.note(
+                    "the HEVC is tagged hev1, which Apple's players refuse, as its parameter sets "
+                    "do not fit into one header; for those players, use `decode`"
+                )
+        except OSError as error:
+            raise write_error(self.output, error) from error  # So that a live recording is kept.
 
     def _encode_whole(self, run: Run, format: str) -> None:
         run.note(f"the whole video is encoded again: {obstacle(run.video.stream, format)}")

@@ -8,6 +8,7 @@ we move them afterwards.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -46,6 +47,7 @@ def tag_as_hvc1(path: Path) -> bool:
             record = _complete(record, stated, [unit for unit in added if unit not in stated])
         except (LookupError, HeaderError, _DoesNotFit):
             return False
+        _reserve(path, len(record))
         for chunk in filter(carried.get, carried):
             _remove_sets(file, chunk, sizes, framing)
         if added:
@@ -54,6 +56,17 @@ def tag_as_hvc1(path: Path) -> bool:
         movie.replace(way, record)
         movie.save()
     return True
+
+
+def _reserve(path: Path, size: int) -> None:
+    """Room for the header to grow. A full disk then shows while the file is still whole."""
+    before = path.stat().st_size
+    try:
+        with path.open("ab") as file:
+            file.write((size + 8).to_bytes(4) + b"free" + bytes(size))
+    except OSError:
+        os.truncate(path, before)
+        raise
 
 
 def _kind(unit: bytes) -> int:

@@ -1,5 +1,7 @@
 """What is special about a phone's recording: its tags, and sectors that take audio with them."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import av
@@ -11,6 +13,15 @@ from streams import encode, mux
 import fse_codec
 from fse_codec.bitstream.nal import read_hevc_configuration
 from fse_codec.writing.audio_check import AudioCheck
+from fse_codec.writing.hevc_tag import tag_as_hvc1
+
+TAG_ON_A_FULL_DISK = """
+import pathlib, resource, sys
+from fse_codec.writing.hevc_tag import tag_as_hvc1
+path = pathlib.Path(sys.argv[1])
+resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 4,) * 2)
+tag_as_hvc1(path)
+"""
 
 
 def zero(path, payloads):
@@ -88,6 +99,16 @@ def test_hevc_whose_parameter_sets_change_cannot_have_it(tmp_path):
     report, _ = checked_repair(source, tmp_path / "out.mp4")
     assert hevc_configuration(tmp_path / "out.mp4")[:2] == ("hev1", 0)
     assert "Apple's players refuse" in report.notes[0]
+
+
+def test_a_full_disk_leaves_the_file_as_the_muxer_wrote_it(tmp_path):
+    pytest.importorskip("resource")
+    path = remuxed(mux(encode("hevc"), "hevc"), tmp_path / "a.mp4")
+    data, command = path.read_bytes(), [sys.executable, "-c", TAG_ON_A_FULL_DISK, path]
+    assert b"File too large" in subprocess.run(command, capture_output=True, timeout=120).stderr
+    assert path.read_bytes() == data
+    assert tag_as_hvc1(path)
+    assert hevc_configuration(path) == ("hvc1", 1, 3, 0)
 
 
 def test_the_makers_keys_are_kept(tmp_path):
