@@ -66,6 +66,8 @@ class Helpers:
             call.make()
         else:
             crew.inbox.put(call)
+            if not crew.is_on_duty:  # Another thread has just dismissed it, as when Python exits.
+                call.make()
         return call
 
     def close(self) -> None:

@@ -9,7 +9,7 @@ import stat
 import sys
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,6 +18,7 @@ import av
 from av.container import InputContainer
 
 from fse_codec.errors import FseError, InputNotFoundError, InvalidInputError, ReadError
+from fse_codec.ffmpeg.interrupts import interrupt_held
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
 from fse_codec.input.captures.files import is_capture
 from fse_codec.input.containers.boxes import FIRST_BOXES, Survey
@@ -30,6 +31,7 @@ from fse_codec.input.names import SourceLike, is_url, local_path
 from fse_codec.input.pipes import Pipe
 from fse_codec.input.sequences import Sequence, find_sequence
 from fse_codec.input.source import Opened, describe_encryption
+from fse_codec.picture import Cause
 
 # Protocols that deliver one plain run of bytes, which can go through the gap marker.
 BYTE_PROTOCOLS = {"udp", "udplite", "tcp", "tls", "srt", "rist", "unix"}
@@ -49,6 +51,7 @@ class Opener:
     needs_programs: bool
     cleanup: ExitStack
     _head: bytes = b""
+    _calls_back: bool = False
     _evidence: Evidence = field(default_factory=Evidence)
 
     def open(self, source: SourceLike) -> Opened:
@@ -75,7 +78,8 @@ class Opener:
         try:
             file = self.cleanup.enter_context(path.open("rb"))
         except FileNotFoundError:
-            if sequence := find_sequence(path):
+            start = str(self.options.get("start_number", ""))
+            if sequence := find_sequence(path, int(start) if start.isdecimal() else 0):
                 return self._open_sequence(sequence)
             raise InputNotFoundError(f"{self.name}: no such file") from None
         except ValueError:
@@ -88,7 +92,9 @@ class Opener:
         self.format = self.format or "image2"
         url, first = f"file:{sequence.pattern}", str(sequence.first)
         container = self._demux(url, protocol_whitelist="file", start_number=first)
-        return Opened(container, live=False)
+        if sequence.fault:
+            self._evidence.health.add(Cause.MISSING_DATA, sequence.fault)
+        return Opened(container, live=False, evidence=self._evidence)
 
     def _open_file(self, file: BinaryIO, path: Path | None = None) -> Opened:
         # `read1` returns what has arrived; `read` would hold a live stream back until it has all.
@@ -115,7 +121,9 @@ class Opener:
             container = self._demux_file(file, path, checked=self.mark_gaps and not start)
             format = container.format.name
             if not ((filters and format == "mpegts") or (self.mark_gaps and format == "mpeg")):
-                return Opened(container, live=False, size=size, evidence=self._evidence)
+                return Opened(
+                    container, False, size, evidence=self._evidence, calls_back=self._calls_back
+                )
             # Junk at its start hid from us what it is.
             container.close()
             file.seek(start)
@@ -132,16 +140,23 @@ class Opener:
             if self._head[4:8] in FIRST_BOXES:
                 evidence.survey = Survey(evidence.storage)
                 if mended := evidence.survey.mended():
-                    return self._demux(mended, protocol_whitelist="none")
+                    return self._demux_stored(mended)
         if path is None:
-            return self._demux(file, protocol_whitelist="none")
+            return self._demux_stored(file)
         io_open = None
         if checked and self._head.startswith(b"#EXTM3U"):
             evidence.playlist = Playlist(path, evidence.health)
             evidence.playlist.check_segments()
             io_open = evidence.playlist.open if evidence.playlist.is_plain else None
         # With the prefix, a colon in the name does not select a protocol.
-        return self._demux(f"file:{path}", io_open=io_open, protocol_whitelist="file")
+        return self._demux_stored(f"file:{path}", io_open)
+
+    def _demux_stored(self, what: Any, io_open: Any = None) -> InputContainer:
+        is_native = type(getattr(what, "raw", what)) in (str, io.FileIO, io.BytesIO)
+        self._calls_back = bool(io_open) or not is_native
+        protocols = "file" if isinstance(what, str) else "none"
+        with interrupt_held():
+            return self._demux(what, io_open=io_open, protocol_whitelist=protocols)
 
     def _open_url(self, url: str) -> Opened:
         protocol = url.partition(":")[0].lower()
@@ -172,7 +187,8 @@ class Opener:
             raise InvalidInputError(f"{self.name} is empty")
         self.format = self.format or feed.format
         try:
-            container = self._demux(feed.as_file(), protocol_whitelist="none")
+            with nullcontext() if live else interrupt_held():  # A file's demuxer may also seek.
+                container = self._demux(feed.as_file(), protocol_whitelist="none")
         except av.FFmpegError:
             if feed.failure:
                 raise feed.failure from None

@@ -15,6 +15,7 @@ from av.container import InputContainer
 
 from fse_codec.bitstream.packet import ReceivedPacket
 from fse_codec.errors import FseError
+from fse_codec.ffmpeg.interrupts import interrupt_held
 from fse_codec.ffmpeg.versions import LENIENT_METADATA, demux, fraction
 from fse_codec.input.captures.files import MAGIC_SIZE, is_capture
 from fse_codec.input.names import SourceLike, is_url, local_path
@@ -115,7 +116,8 @@ class Origin:
     def _positioned(self, source: Source, time: float) -> Source:
         if not _is_filtered(source):
             base = fraction(source.stream.time_base) or Fraction(1)
-            source.container.seek(round(time / base), stream=source.stream)
+            with interrupt_held():
+                source.container.seek(round(time / base), stream=source.stream)
             return source
         # Our filter hides the file from the demuxer, so a second demuxer finds the place.
         with self._plain("mpegts") as container:

@@ -19,6 +19,7 @@ from av.video.stream import VideoStream
 from fse_codec.bitstream.packet import ReceivedPacket, Transport
 from fse_codec.errors import FseError, InvalidInputError, ReadError
 from fse_codec.ffmpeg.frames import MAX_PIXELS
+from fse_codec.ffmpeg.interrupts import uninterrupted
 from fse_codec.ffmpeg.versions import demux, fraction
 from fse_codec.input.containers.evidence import Evidence
 from fse_codec.input.containers.strays import Strays
@@ -44,6 +45,8 @@ class Opened:
     feed: Feed | None = None
     evidence: Evidence = field(default_factory=Evidence)
     has_backlog: Callable[[], bool] | None = None
+    calls_back: bool = False
+    """FFmpeg reads it through Python code that, unlike a `Feed`, cannot catch Ctrl-C."""
 
 
 class Source:
@@ -65,7 +68,7 @@ class Source:
         self.demux_errors = 0
         self.health, self._evidence = opened.evidence.health, opened.evidence
         self._size, self._feed, self._cleanup = opened.size, opened.feed, cleanup
-        self._position = 0
+        self._position, self._calls_back = 0, opened.calls_back
         self.watchdog = opened.feed.watchdog if opened.feed else Watchdog(None)
         """Given a timeout, it ends `packets` when the video stops."""
         self._stop, self.closed = Event(), False
@@ -139,7 +142,8 @@ class Source:
         errors_in_a_row = 0
         while errors_in_a_row < MAX_ERRORS_IN_A_ROW and not self._stopped:
             try:
-                for packet in demux(self.container, streams):
+                packets = demux(self.container, streams)
+                for packet in uninterrupted(packets) if self._calls_back else packets:
                     if packet.size and (index := packet.stream_index) in wanted:
                         errors_in_a_row = 0
                         self._position = max(self._position, packet.pos or 0)

@@ -2,11 +2,9 @@
 
 import gc
 import io
-import signal
 import subprocess
 import sys
 import threading
-import time
 
 import av
 import pytest
@@ -110,29 +108,25 @@ def test_leaving_early_stops_the_workers():
 
 def test_ctrl_c_during_decoding_is_an_ordinary_interrupt():
     program = """
-import sys, av, fse_codec
-packets = list(av.open(sys.argv[1]).demux())
-decoder = fse_codec.Decoder("h264")
-for packet in packets:  # Python swallows a Ctrl-C that hits the end of an import.
-    decoder.decode(packet)
+import signal, sys, threading, av, fse_codec
+from fse_codec.ffmpeg.tap import Allocator
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
+packets = list(av.open(sys.argv[1]).demux(video=0))
+decoder, allocate = fse_codec.Decoder("h264"), Allocator.__call__
+decoder.decode(packets[0])
+def interrupted_on_entry(*arguments):
+    Allocator.__call__ = allocate
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    return allocate(*arguments)
+Allocator.__call__ = interrupted_on_entry
 try:
-    print(flush=True)
-    while True:
-        for packet in packets:
-            decoder.decode(packet)
+    for packet in packets[1:]:
+        decoder.decode(packet)
 except KeyboardInterrupt:
     sys.exit(7)
 """
-    with subprocess.Popen(
-        [sys.executable, "-c", program, SAMPLES / "bunny_h264.ts"], stdout=subprocess.PIPE
-    ) as process:
-        process.stdout.readline()
-        time.sleep(0.1)
-        process.send_signal(signal.SIGINT)
-        try:
-            process.wait(60)
-        finally:
-            process.kill()
+    command = [sys.executable, "-c", program, SAMPLES / "bunny_h264.ts"]
+    process = subprocess.run(command, timeout=120)
     assert process.returncode == 7
 
 

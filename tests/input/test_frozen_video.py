@@ -36,7 +36,8 @@ def sound(number):
 @pytest.fixture
 def session(rtp, tmp_path):
     """An SDP file whose audio is flowing, its video's port, and a function that sends its video."""
-    port, audio_port = free_port(), free_port()
+    port = free_port()
+    audio_port = next(other for other in iter(free_port, None) if other != port)
     (tmp_path / "a.sdp").write_text(f"{description(port)}m=audio {audio_port} RTP/AVP 0\n")
     sent = [p._replace(sequence=n).to_bytes() for n, p in enumerate(rtp("H264").packets)]
     with flowing(audio_port, sound) as audio:

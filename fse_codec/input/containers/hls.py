@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fse_codec.ffmpeg.interrupts import is_interrupt_held
 from fse_codec.input.feed import Feed
 from fse_codec.input.health import Health
 from fse_codec.input.names import is_url
@@ -37,6 +38,8 @@ class Playlist:
 
     def open(self, url: str, flags: int, options: dict[str, str]) -> Any:
         """PyAV's `io_open`. An exception would end the reading, so a failure gives no bytes."""
+        if is_interrupt_held():  # FFmpeg would go on waiting for an unfinished playlist to grow.
+            return io.BytesIO()
         path = Path(url.removeprefix("file:"))
         try:
             data = path.read_bytes() if path.is_file() else b""

@@ -19,6 +19,7 @@ import av
 from av.container import InputContainer
 
 from fse_codec.bitstream.packet import Gap, GapKind, ReceivedPacket
+from fse_codec.ffmpeg.interrupts import interrupt_held
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
 from fse_codec.input.retiming import move
 from fse_codec.input.rtp.packet import RtpPacket
@@ -45,6 +46,7 @@ class _Wire:
         return (self._opening.popleft() if self._opening else self._next_datagram())[:size]
 
 
+@interrupt_held()
 def _open(wire: _Wire, **options: str) -> InputContainer:
     return av.open(
         wire,
@@ -155,7 +157,7 @@ class _Instance:
 
     def _read(self) -> list[av.Packet]:
         ready: list[av.Packet] = []
-        with suppress(av.FFmpegError):
+        with interrupt_held(), suppress(av.FFmpegError):
             for packet in self._packets:
                 if packet.stream_index and self._waiting is None:
                     return ready
