@@ -51,6 +51,9 @@ def scene(name, index, size):
         return scene("pan", index, size) if index < 12 else scene("still", index, size)[::-1, ::-1]
     if name == "flash":  # Picture 12 is lit up.
         return scene("pan", index, size) // 2 + np.uint8(70 * (index == 12))
+    if name == "turn":  # The camera turns back at picture 6.
+        left = 100 + 3 * abs(index - 6)
+        return _bunny()[60 : 60 + height, left : left + width]
     if name == "combed":  # The top field is much brighter than the bottom one.
         image = scene("pan", index, size) // 2
         image[::2] += 110

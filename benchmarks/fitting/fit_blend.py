@@ -19,7 +19,7 @@ from fse_codec.concealment.evidence import FROM_NEAREST
 from fse_codec.concealment.hypotheses import choose_references
 from fse_codec.concealment.scene import LaterMotion, Planes
 from fse_codec.concealment.settings import CELL, PRESETS
-from fse_codec.decoding.codecs.h264_motion import exported_motion
+from fse_codec.decoding.codecs.side_decoder import exported_motion
 from fse_codec.extrapolation.lanes import LANES
 
 SIZE, COUNT, HOLES_PER_RUN, CELLS_PER_HOLE = (224, 320), 11, 8, 120

@@ -26,6 +26,8 @@ class Settings:
     """Whether FOFSE corrects the blend in every plane, or only in luma."""
     looks_ahead: bool = True
     """Whether the motion vectors of the next H.264 picture of a file are consulted."""
+    looks_ahead_in_mpeg2: bool = False
+    """The same for large holes in MPEG-2, where it takes three more decodings."""
     reviews_drift: bool = True
     """Whether HEVC pictures that predict their motion from a damaged one are checked."""
     rereads: bool = False
@@ -79,6 +81,7 @@ PRESETS = {
         smallest_weight=0.01,
         spatial=_spatial(4, 14, 32, 0.68, 0.4, 60, tolerance=0.1),
         residual=_spatial(4, 14, 32, 0.68, 0.55, 30, tolerance=0.1),
+        looks_ahead_in_mpeg2=True,
         rereads=True,
         patient=True,
         tracks_spread=True,

@@ -14,9 +14,10 @@ from fse_codec.bitstream.reader import Reader
 from fse_codec.concealment.scene import Planes, Samples
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Attempt, Backend
-from fse_codec.decoding.codecs.h264_motion import LookAhead, SideDecoder
+from fse_codec.decoding.codecs.h264_motion import LookAhead
 from fse_codec.decoding.codecs.h264_threaded import ThreadedH264, needed_delay
 from fse_codec.decoding.codecs.nal import NalCodec
+from fse_codec.decoding.codecs.side_decoder import SideDecoder
 from fse_codec.decoding.detection.findings import Inspection
 from fse_codec.decoding.detection.variants import Outcome, Variants
 from fse_codec.decoding.in_loop import Hints, Repair
