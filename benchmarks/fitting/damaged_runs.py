@@ -11,7 +11,7 @@ from pathlib import Path
 import av
 import numpy as np
 from material import Clip, film, read_clip
-from stage import stage
+from stage import close_up, stage, with_flashes
 from tqdm import trange
 from training import arguments
 
@@ -22,7 +22,8 @@ from streams import Coding, write
 
 SIZE, COUNT, STREAMS_PER_RUN = (256, 384), 32, 3
 CUT_SHARE = 0.15
-STAGED_RUNS = 100
+TS_PACKET = 188
+STAGED_RUNS, CLOSE_UPS, FLASHED_RUNS = 180, 60, 30
 # The codec, its parameters, the choice of B-pictures, the damage, and how many hits a stream gets.
 KINDS = [
     ("h264", "slice-max-mbs=40", (0,), Kind.SLICES, 12),
@@ -50,6 +51,18 @@ def draw_run(clips: list[Clip], number: int, rng: np.random.Generator) -> list[a
     )
 
 
+def frames_of_run(
+    clips: list[Clip], run: int, filmed: int, rng: np.random.Generator
+) -> list[av.VideoFrame]:
+    if run < filmed:
+        return draw_run(clips, run, rng)
+    if run < filmed + STAGED_RUNS:
+        return stage(COUNT, SIZE, rng)
+    if run < filmed + STAGED_RUNS + CLOSE_UPS:
+        return close_up(COUNT, SIZE, rng)
+    return with_flashes(draw_run(clips, run, rng), rng)
+
+
 def write_damaged(
     frames: list[av.VideoFrame], number: int, path: Path, rng: np.random.Generator
 ) -> None:
@@ -66,18 +79,36 @@ def write_damaged(
     clean.unlink()
 
 
+def write_with_bad_start(lumas: np.ndarray, path: Path, rng: np.random.Generator) -> None:
+    """A packet of the first picture is lost, which has no reference to be concealed from."""
+    grey = np.full((SIZE[0] // 2, SIZE[1]), 128, np.uint8)
+    frames = [av.VideoFrame.from_ndarray(np.vstack([luma, grey]), "yuv420p") for luma in lumas]
+    codec, params, b_pictures, *_ = KINDS[rng.integers(len(KINDS))]
+    coding = Coding(codec, params, int(rng.choice(b_pictures)), int(rng.choice([13, 24, 27])))
+    with av.open(write(frames, coding, path)) as container:
+        first = next(container.demux(video=0))
+        lost = (first.pos + int(first.size * rng.uniform(0.4, 0.95))) // TS_PACKET * TS_PACKET
+    data = path.read_bytes()
+    path.write_bytes(data[:lost] + data[lost + TS_PACKET :])
+
+
 def main() -> None:
-    parser = arguments(__doc__.splitlines()[0], runs=120)
+    parser = arguments(__doc__.splitlines()[0], runs=160)
     parser.add_argument("--out", type=Path, required=True)
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     clips = [read_clip(path) for path in args.clips]
-    for run in trange(args.runs + STAGED_RUNS, mininterval=20):
+    for run in trange(args.runs + STAGED_RUNS + CLOSE_UPS + FLASHED_RUNS, mininterval=20):
         rng = np.random.default_rng(run)
-        frames = draw_run(clips, run, rng) if run < args.runs else stage(COUNT, SIZE, rng)
+        frames = frames_of_run(clips, run, args.runs, rng)
         np.save(args.out / f"{run:03}.npy", [frame.to_ndarray()[: SIZE[0]] for frame in frames])
         for number in range(run * STREAMS_PER_RUN, (run + 1) * STREAMS_PER_RUN):
             write_damaged(frames, number, args.out / f"{run:03}-{number % len(KINDS):02}.ts", rng)
+        if run % 4 == 0:
+            luma = np.load(args.out / f"{run:03}.npy")
+            write_with_bad_start(
+                luma, args.out / f"{run:03}-{len(KINDS)}.ts", np.random.default_rng([run, 1])
+            )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Runs of damaged pictures for fit_backward.py, and cheap ways to make more of them.
 
-The fitting clips are few and calm. Shaking, speeding up or relighting decoded pictures together
+The fitting clips are few and calm. Sharpening, speeding up or relighting decoded pictures together
 with their sources leaves the errors as they are, and needs no encoder.
 """
 
@@ -17,11 +17,11 @@ from unittest.mock import patch
 
 import numpy as np
 from PIL import Image
-from scipy.ndimage import gaussian_filter, map_coordinates, uniform_filter, zoom
+from scipy.ndimage import map_coordinates, uniform_filter
+from stage import flash, flashed
 
 import fse_codec
 from fse_codec.concealment.backward.link import Link
-from fse_codec.concealment.settings import CELL
 from fse_codec.timeline import backward
 
 RATE = 25
@@ -32,7 +32,6 @@ class Run(NamedTuple):
     beyond: Link | None
     truths: list[np.ndarray]
     """The source's luma for each link."""
-    most_steps: int | None = None
 
 
 def decoded_runs(path: Path, source: np.ndarray) -> list[Run]:
@@ -43,10 +42,11 @@ def decoded_runs(path: Path, source: np.ndarray) -> list[Run]:
         link = backward.to_link(placed, time)
         return _with_luma(link, link.planes.samples[0].copy())
 
-    def record(run: list[backward.Placed], beyond: backward.Placed | None, _: bool) -> None:
+    def record(run: list[backward.Placed], beyond: backward.Placed | None, _: object) -> list:
         links = [luma_link(placed, time) for time, placed in enumerate(run)]
         numbers = [round(placed.picture.frame.time * RATE) - RATE for placed in run]
         runs.append((links, beyond and luma_link(beyond, len(run)), numbers))
+        return []
 
     if not kept.exists():
         with patch.object(backward, "_mend", record), fse_codec.open(path, preset="best") as video:
@@ -60,23 +60,34 @@ def decoded_runs(path: Path, source: np.ndarray) -> list[Run]:
 
 
 def variants(run: Run, rng: np.random.Generator) -> Iterator[Run]:
-    """The run, and shorter ones: the first step from a clean picture matters most, and is rare."""
-    if rng.random() < 0.4:
+    """The run, and for a long one a shorter one too: the step from a clean picture matters most."""
+    if rng.random() < 0.25:
         run = _sharpened(run, rng.uniform(0.7, 3))
-    for number in range(1 + len(run.links) // 5 * (len(run.links) > 4)):
+    for number in range(1 + (len(run.links) > 12)):
         variant = run
-        if rng.random() < 0.2 and len(run.links) > 10:
+        if rng.random() < 0.15 and len(run.links) > 10:
             variant = _faster(variant, int(rng.integers(2, 4)))
         has_key = variant is run and run.links[-1].is_clean
-        if number or (not has_key and len(variant.links) > 4 and rng.random() < 0.7):
+        if len(variant.links) > 5 and (number or (not has_key and rng.random() < 0.4)):
             variant = _ended_early(variant, rng, whole=not number)
-        if rng.random() < 0.15:
-            variant = _shaken(variant, rng)
-        if rng.random() < 0.2 and variant.links[-1].is_clean:
+        if rng.random() < 0.08 and variant.links[-1].is_clean:
             variant = _with_jerk(variant, rng)
-        if rng.random() < 0.1 and variant.links[-1].is_clean:
-            variant = _with_flash(variant, rng)
+        if rng.random() < 0.12:
+            variant = _with_flashes(variant, rng)
         yield variant
+
+
+def leaps(run: Run, rng: np.random.Generator) -> Iterator[Run]:
+    """Now and then a part of the run, whose key frame is taken from some pictures later.
+
+    In real video, things do leap or vanish just then, and that must not be taken for an error.
+    """
+    if len(run.links) < 10 or rng.random() < 0.45:
+        return
+    leap = int(rng.integers(1, min(len(run.links) - 6, 9)))
+    end = int(rng.integers(4, min(len(run.links) - leap - 1, 16)))
+    truths = [*run.truths[:end], *run.truths[end + leap :]]
+    yield _with_key_frame(run._replace(truths=truths), end, int(rng.integers(65, 92)))
 
 
 def _sharpened(run: Run, amount: float) -> Run:
@@ -128,15 +139,19 @@ def _renumbered(links: list[Link], beyond: Link | None, truths: list[np.ndarray]
 
 
 def _ended_early(run: Run, rng: np.random.Generator, whole: bool) -> Run:
-    """A JPEG of the source stands in for the key frame."""
     last, quality = len(run.links) - 2, int(rng.integers(65, 92))
-    end = last if whole else int(rng.integers(2, last + 1))
+    end = last if whole else int(rng.integers(3, min(last, 12) + 1))
+    return _with_key_frame(run, end, quality)
+
+
+def _with_key_frame(run: Run, end: int, quality: int) -> Run:
+    """A JPEG of the source stands in for it."""
     nothing, keys = np.zeros_like(run.links[0].spread), []
     for link, truth in zip(run.links[end : end + 2], run.truths[end:], strict=False):
         Image.fromarray(truth).save(file := io.BytesIO(), "JPEG", quality=quality)
         planes = replace(link.planes, samples=(np.array(Image.open(file)),), made_up=False)
         keys.append(Link(planes, 10**6, nothing, np.float32(nothing), nothing, intra=True))
-    return Run([*run.links[:end], keys[0]], keys[1], run.truths[: end + 1], None if whole else 2)
+    return Run([*run.links[:end], keys[0]], keys[1], run.truths[: end + 1])
 
 
 def _faster(run: Run, stride: int) -> Run:
@@ -150,38 +165,19 @@ def _faster(run: Run, stride: int) -> Run:
     return _renumbered(links, None, [run.truths[index] for index in kept])
 
 
-def _shaken(run: Run, rng: np.random.Generator) -> Run:
-    size, place, speed = rng.choice([0.7, 1.5, 4, 8]), np.zeros(2), np.zeros(2)
-    inertia, links, truths = rng.uniform(0, 0.8), [], []
-    for link, truth in zip((*run.links, run.beyond), (*run.truths, run.truths[-1]), strict=True):
-        speed = inertia * speed + rng.normal(0, size, 2) - 0.15 * place
-        place += speed
-        truths.append(_shifted(truth, place))
-        if link:
-            grids = {
-                n: _shifted(getattr(link, n), place / CELL) for n in ("spread", "trace", "holes")
-            }
-            link = replace(_with_luma(link, _shifted(link.planes.samples[0], place)), **grids)
-        links.append(link)
-    return Run(links[:-1], links[-1], truths[:-1], run.most_steps)
-
-
-def _shifted(image: np.ndarray, by: np.ndarray) -> np.ndarray:
-    for axis, side in enumerate(image.shape):
-        image = image.take(np.arange(side) + round(by[axis]), axis, mode="clip")
-    return image
-
-
-def _with_flash(run: Run, rng: np.random.Generator) -> Run:
+def _with_flashes(run: Run, rng: np.random.Generator) -> Run:
     """Encoders put key frames where the light changes, and that change is no error to mend."""
-    height, width = run.links[-1].planes.shape
-    light = zoom(rng.normal(rng.normal(0.1, 0.2), 0.1, (4, 4)), (height / 4, width / 4), order=1)
-    shadows = gaussian_filter(rng.normal(0, 1, light.shape), 6) > rng.uniform(0.02, 0.15)
-    light *= 1 - gaussian_filter(shadows * 1.0, 1)
-
-    def lit(link: Link) -> Link:
-        luma = link.planes.samples[0]
-        return _with_luma(link, (luma + light * (0.7 * luma + 40)).clip(0, 255).astype(np.uint8))
-
-    beyond = lit(run.beyond) if run.beyond and rng.random() < 0.5 else run.beyond
-    return run._replace(links=[*run.links[:-1], lit(run.links[-1])], beyond=beyond)
+    links, truths, light = [], [], None
+    for link, truth in zip((*run.links, run.beyond), (*run.truths, run.truths[-1]), strict=True):
+        if link and rng.random() < (0.6 if link.intra else 0.04):
+            light = flash(truth.shape, rng)
+        elif rng.random() < 0.8:
+            light = None
+        if link and light is not None:
+            link, truth = (
+                _with_luma(link, flashed(link.planes.samples[0], light)),
+                flashed(truth, light),
+            )
+        links.append(link)
+        truths.append(truth)
+    return Run(links[:-1], links[-1], truths[:-1])

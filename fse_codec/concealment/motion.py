@@ -59,20 +59,31 @@ def estimate(
     """
     patches = scratch(matching.PATCHES)
     field = np.zeros((*grid_shape(valid[-1]), 2), np.float32)
-    for level in reversed(range(_LEVELS)):
+    for level in reversed(range(len(valid))):
         rows, columns = active[level].shape
-        is_coarsest = level == _LEVELS - 1
+        is_coarsest = level == len(valid) - 1
         if not is_coarsest:
             field = 2 * field.repeat(2, axis=0)[:rows].repeat(2, axis=1)[:, :columns]
-        pair = first.levels[level], second.levels[level], valid[level], WINDOW
-        matching.select(pair, active[level], _SEARCH * is_coarsest, patches, field)
-        equations = np.zeros((rows, columns, 5), np.float32)
-        for _ in range(refinements):
-            matching.linearise(pair, active[level], patches, field, equations)
-            matching.solve(equations, active[level], field)
+        images = first.levels[level], second.levels[level], valid[level]
+        matching.select((*images, WINDOW), active[level], _SEARCH * is_coarsest, patches, field)
+        equations = refine(images, active[level], field, refinements)
     strength = equations[..., 0] + equations[..., 2]
     certainty = strength / (strength + np.float32(matching.STIFFNESS))
     return field / np.float32(second.time - first.time), certainty
+
+
+def refine(
+    images: tuple[Floats, Floats, Floats], active: Mask, field: Floats, refinements: int
+) -> Floats:
+    """Improve `field` in place, between two images with the first's valid pixels.
+
+    Returns the cells' last normal equations.
+    """
+    equations, patches = np.zeros((*active.shape, 5), np.float32), scratch(matching.PATCHES)
+    for _ in range(refinements):
+        matching.linearise((*images, WINDOW), active, patches, field, equations)
+        matching.solve(equations, active, field)
+    return equations
 
 
 def carry(

@@ -55,7 +55,8 @@ def load_layers(name: str, features: tuple[str, ...]) -> list[Floats]:
                     f"{path} was fitted to other features: it expects {fitted or 'no more'} "
                     f"where the code gives {given or 'no more'}; {advice}"
                 )
-        return [stored[key].astype(np.float32) for key in sorted(stored) if key.startswith("layer")]
+        count = sum(key.startswith("layer") for key in stored)
+        return [stored[f"layer{index}"].astype(np.float32, "C") for index in range(count)]
 
 
 def outputs(name: str, evidence: Evidence) -> Floats:

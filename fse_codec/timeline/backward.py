@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fse_codec.concealment.backward.link import Link
-from fse_codec.concealment.scene import Planes
+from fse_codec.concealment.scene import Floats, Planes
 from fse_codec.concealment.settings import CELL
 from fse_codec.ffmpeg.frames import planar_layout, plane_samples
 from fse_codec.picture import FULL_TRACE, Picture, Status
@@ -17,26 +17,28 @@ from fse_codec.timeline.timeline import Placed
 MOST_PICTURES, MOST_BYTES = 256, 256 << 20
 """What is held back at most. Beyond that, the older half goes out with what is known so far."""
 _FEWEST_PICTURES = 4
+_CLEAN_BEFORE = 2  # Pictures. It takes two to show the motion before the damage.
 _SMALLEST_SIDE = 32
 
 
 class BackwardRepair:
-    """A stage behind the timeline. It keeps the order, and delays a clean picture by one."""
+    """A stage behind the timeline. It keeps the order, and delays a clean picture by two."""
 
     def __init__(self) -> None:
         self._held: list[Placed] = []
-        """At most one clean picture, the damaged ones after it, and a clean one that ends them."""
-        self._continues = False
+        """Up to two clean pictures, then damaged ones, and a clean one that ends those."""
+        self._histories: list[dict[str, Floats]] = []
+        """Of the first held picture or its two fields, if it is damaged and ended the last run."""
 
     def push(self, arrivals: Iterable[Placed]) -> Iterator[Placed]:
         for placed in arrivals:
             held, picture = self._held, placed.picture
             if held and _format(held[-1].picture) != _format(picture):
                 yield from self.flush()
-            elif len(held) > 1 and held[-1].picture.status is Status.CLEAN:
+            elif held and _is_clean(held[-1]) and not all(map(_is_clean, held)):
                 yield from self._release(len(held) - 1, beyond=placed)
-            if len(self._held) == 1 and _is_clean(self._held[0]) and _is_clean(placed):
-                yield self._held.pop()
+            if len(self._held) == _CLEAN_BEFORE and all(map(_is_clean, (*self._held, placed))):
+                yield self._held.pop(0)
             self._held.append(placed)
             if len(self._held) > _FEWEST_PICTURES and self._is_full() and not _is_clean(placed):
                 yield from self._release(len(self._held) // 2)
@@ -52,9 +54,10 @@ class BackwardRepair:
         """Let `count` pictures go. The one after them is only read."""
         run = self._held[: count + 1]
         if len(run) > 1 and _can_mend(run[0].picture) and not all(map(_is_clean, run)):
-            _mend(run, beyond, self._continues)
+            self._histories = _mend(run, beyond, self._histories)
         self._held = self._held[count:]
-        self._continues = bool(self._held) and not _is_clean(self._held[0])
+        if not self._held or _is_clean(self._held[0]):
+            self._histories = []
         yield from run[:count]
 
 
@@ -71,7 +74,9 @@ def _can_mend(picture: Picture) -> bool:
     return planar_layout(name) is not None and min(width, height) >= _SMALLEST_SIDE
 
 
-def _mend(run: list[Placed], beyond: Placed | None, fades_in: bool) -> None:
+def _mend(
+    run: list[Placed], beyond: Placed | None, histories: list[dict[str, Floats]]
+) -> list[dict[str, Floats]]:
     from fse_codec.concealment.backward.run import mend  # Late, as it loads Numba.
 
     for placed in run[:-1]:
@@ -79,10 +84,14 @@ def _mend(run: list[Placed], beyond: Placed | None, fades_in: bool) -> None:
             placed.picture.frame.make_writable()  # The decoder may still predict from it.
     links = [to_link(placed, time) for time, placed in enumerate(run)]
     after = to_link(beyond, len(run)) if beyond else None
-    if not any(placed.picture.frame.interlaced_frame for placed in run):
-        return mend(links, after, fades_in)
-    for parity in (0, 1):
-        mend([_field(link, parity) for link in links], after and _field(after, parity), fades_in)
+    parts = [(links, after)]
+    if any(placed.picture.frame.interlaced_frame for placed in run):
+        parts = [
+            ([_field(link, parity) for link in links], after and _field(after, parity))
+            for parity in (0, 1)
+        ]
+    resumes = len(histories) == len(parts)
+    return [mend(*part, histories[index] if resumes else None) for index, part in enumerate(parts)]
 
 
 def to_link(placed: Placed, time: int) -> Link:
@@ -102,6 +111,7 @@ def to_link(placed: Placed, time: int) -> Link:
         holes,
         drifts=picture.status is Status.INHERITED and bool(holes.any()),
         intra=placed.coded is not None and placed.coded.kind == "I" and not placed.coded.lost,
+        borrows_motion=placed.coded is not None and placed.coded.coding.temporal_motion,
     )
 
 

@@ -51,4 +51,7 @@ def test_each_shipped_file_names_all_its_inputs():
     assert paths
     for path in paths:
         with np.load(path) as stored:
-            assert len(stored["features"]) + 1 == len(stored["layer0"]), path
+            first = (0, 2, 3) if path.name == "backward.npz" else (0,)
+            rows = [len(stored[f"layer{number}"]) - 1 for number in first]
+            # The last part of the backward repair's evidence repeats the others' means.
+            assert len(stored["features"]) == rows[-1] >= sum(rows[:-1]), path

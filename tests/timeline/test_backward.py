@@ -102,8 +102,33 @@ def test_an_intra_refresh_mends_the_pictures_before_it():
 def test_a_new_scene_does_not_leak_backwards():
     stream = encode("h264", source="cut")
     clean, forwards, mended = three_ways(stream, drop_pictures(stream, 5))
-    assert same(mended[11].frame, forwards[11].frame)
     assert gain(clean, forwards, mended, slice(5, 12)) > -0.2
+
+
+def test_what_the_new_scene_shows_makes_no_difference():
+    def mended(new_scene):
+        def link(time):
+            luma = (
+                new_scene
+                if time >= 5
+                else scene("pan", time, (192, 128))[..., 1] ^ np.uint8(7 * (time >= 2))
+            )
+            spread = np.full((16, 24), 2 <= time < 5)
+            return Link(
+                Planes((luma.copy(),), 8, time),
+                time,
+                spread,
+                np.float32(spread),
+                spread & (time == 2),
+            )
+
+        links = [link(time) for time in range(7)]
+        mend(links[:-1], links[-1])
+        return [link.planes.samples[0] for link in links[:5]]
+
+    other, old = scene("cut", 12, (192, 128))[..., 1], scene("pan", 5, (192, 128))[..., 1]
+    assert np.array_equal(mended(other), mended(other[:, ::-1]))
+    assert not np.array_equal(mended(other), mended(old))
 
 
 def test_a_flash_does_not_leak_backwards():
@@ -118,7 +143,7 @@ def test_a_long_group_is_held_only_in_part_and_its_correction_fades_in(monkeypat
     monkeypatch.setattr(backward, "MOST_PICTURES", 24)
     lengths, real = [], backward._mend
     monkeypatch.setattr(
-        backward, "_mend", lambda run, *a: (lengths.append(len(run)), real(run, *a))
+        backward, "_mend", lambda run, *a: lengths.append(len(run)) or real(run, *a)
     )
     clean, forwards, mended = three_ways(stream, without_start_of_key_frame(stream, "h264"))
     assert_honest(mended, clean)

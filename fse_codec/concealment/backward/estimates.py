@@ -1,152 +1,180 @@
-"""The estimates of a picture's correction, and how a blend of them is rendered.
-
-Each estimate is an image that is fetched along a motion. It is either a neighbour's correction, or
-a picture, from which the decoded one is then subtracted.
-"""
+"""The estimates of a picture's correction: images that say what to add to the decoded pixels."""
 
 from __future__ import annotations
 
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
+from fse_codec.concealment.backward.future import Future
 from fse_codec.concealment.backward.node import Node
-from fse_codec.concealment.patches import CORNER, SIDE, WINDOW, scratch
+from fse_codec.concealment.backward.past import Past
+from fse_codec.concealment.grids import dilate, stack
+from fse_codec.concealment.images import PAD, blur
+from fse_codec.concealment.patches import CORNER, SIDE, WINDOW
 from fse_codec.concealment.scene import Floats
 from fse_codec.concealment.settings import CELL
 from fse_codec.concealment.warp import taps
 from fse_codec.extrapolation.jit import compiled
-from fse_codec.extrapolation.lanes import LANES, load, splat, store
+from fse_codec.extrapolation.lanes import load, splat, store
 
-
-class Source(IntEnum):
-    DECODED = 0
-    LATER = 1
-    EARLIER = 2
-    LATER_CORRECTION = 3
-    EARLIER_CORRECTION = 4
-
-
-ESTIMATES = {
-    "keep": Source.DECODED,
-    "later_correction": Source.LATER_CORRECTION,
-    "later_seen": Source.LATER,
-    "later_steady": Source.LATER,
-    "later_halfway": Source.LATER,
-    "later_median": Source.LATER,
-    "later_onward": Source.LATER,
-    "later_before": Source.LATER,
-    "later_still": Source.LATER,
-    "realigned": Source.DECODED,
-    "earlier_correction": Source.EARLIER_CORRECTION,
-    "earlier_seen": Source.EARLIER,
-    "earlier_steady": Source.EARLIER,
-    "earlier_still": Source.EARLIER,
-}
-"""Each one's source. They are the lanes of a grid, in this order."""
-SOURCES = np.array(list(ESTIMATES.values()), np.intp)
-COUNT = len(ESTIMATES)
-LANE = {name: lane for lane, name in enumerate(ESTIMATES)}
-KEEP, LATER_CORRECTION, LATER_SEEN, LATER_STEADY, REALIGNED, EARLIER_SEEN, EARLIER_STEADY = (
-    LANE[name]
-    for name in (
-        "keep", "later_correction", "later_seen", "later_steady", "realigned", "earlier_seen",
-        "earlier_steady",
-    )
+ESTIMATES = (
+    # The correction that has been carried back, with the later pixels laid on in either way.
+    "carried_seen", "carried_steady",
+    # The first of these, moved by the mean of the two passes' shifts, and by the later one alone.
+    "compromise", "realigned",
+    # The pictures at the ends of the two tracks.
+    "last_matched", "last_steady", "first_matched", "first_steady",
+    # The picture itself, moved to where holes would have put it with the motion on both sides.
+    "two_sided",
+    # The adjacent pictures, and two blurs.
+    "next", "previous", "soft", "softer",
 )  # fmt: skip
-REPLACES = np.zeros(LANES, np.float32)
-"""1 for the lanes that put another picture's pixels in place of the decoded ones."""
-REPLACES[:COUNT] = np.isin(SOURCES, (Source.LATER, Source.EARLIER))
-FIRST_CORRECTION = int(Source.LATER_CORRECTION)
-OVERSHOOT = np.float32(1.25)
-"""A share never quite reaches 1, so without this a correction would fade at every step."""
-
-Images = tuple[Floats, Floats, Floats, Floats, Floats]
 
 
-def source_images(node: Node, earlier: Node, later: Node, index: int) -> Images:
-    """One plane of each `Source`. `render` reads no correction of a neighbour that has none."""
-    own = node.decoded[index]
-    one, other = (each.corrections[index] if each.corrections else own for each in (later, earlier))
-    return own, later.mended[index], earlier.mended[index], one, other
+class Carried(NamedTuple):
+    """One plane's whole correction, with the later pixels laid on it in two ways."""
+
+    seen: Floats
+    steady: Floats
 
 
-def small_images(node: Node, earlier: Node, later: Node) -> Images:
-    """The luma of each `Source` at the size of the analysis, with the overshoot."""
-    pictures = [each.mended_view.levels[0] for each in (later, earlier)]
-    one, other = (
-        (picture - each.view.levels[0]) * OVERSHOOT
-        for picture, each in zip(pictures, (later, earlier), strict=True)
-    )
-    return node.view.levels[0], pictures[0], pictures[1], one, other
+class Around(NamedTuple):
+    """One plane of the pictures that the estimates are made from."""
+
+    own: Floats
+    previous: Floats
+    next: Floats
+    later: Floats
+    first: Floats
+    last: Floats
+    carried: Carried | None
+    """That of the later picture, if it is damaged."""
 
 
-def lane_gains(earlier: Node, later: Node) -> Floats:
-    """What the lanes' weights are multiplied by for `render`."""
-    gains = np.ones(LANES, np.float32)
-    gains[LATER_CORRECTION] = OVERSHOOT * bool(later.corrections)
-    gains[LANE["earlier_correction"]] = OVERSHOOT * bool(earlier.corrections)
-    return gains
+class Estimator:
+    """For one plane of a picture."""
+
+    def __init__(
+        self, node: Node, past: Past, future: Future, adjacent: list[Floats], index: int
+    ) -> None:
+        """`adjacent` holds the ways to the previous picture and to the next."""
+        shift = future.outlook["shift"]
+        ways = {
+            "seen": future.hop.seen,
+            "steady": future.hop.steady,
+            "compromise": (shift + past.history["shift"]) / 2,
+            "realigned": shift,
+            "last_matched": future.track["matched"],
+            "last_steady": future.track["steady"],
+            "first_matched": past.track["matched"],
+            "first_steady": past.track["steady"],
+            "two_sided": past.history["shift"],
+            "previous": adjacent[0],
+            "next": adjacent[1],
+        }
+        self._lanes = list(ways)
+        self._down, self._right = (
+            node.on_plane(stack(*(way[..., axis] for way in ways.values())), index)
+            * np.float32(scale)
+            for axis, scale in enumerate(node.scale(index))
+        )
+        shares = node.on_plane(stack(dilate(node.cells, 1), future.washed_out), index)
+        self._active = (shares[..., 0] > 0).astype(np.float32)
+        self._washed_out = shares[..., 1] * self._active
+
+    def carried(self, around: Around) -> Carried:
+        both = Carried(np.zeros_like(around.own), np.zeros_like(around.own))
+        for lane, out in enumerate(both):
+            if around.carried:
+                self._add(around.carried[lane], "seen", out)
+            self._add(around.later, both._fields[lane], out, around.own, self._washed_out)
+            _repeat_edges(out)
+        return both
+
+    def estimates(self, around: Around, carried: Carried) -> Floats:
+        """Shaped (estimates, height, width), with a border."""
+        own, mended = around.own, around.own + carried.seen
+        images = np.zeros((len(ESTIMATES), *own.shape), np.float32)
+        out = dict(zip(ESTIMATES, images, strict=True))
+        out["carried_seen"][:], out["carried_steady"][:] = carried
+        for name, source in {
+            "compromise": mended,
+            "realigned": mended,
+            "last_matched": around.last,
+            "last_steady": around.last,
+            "first_matched": around.first,
+            "first_steady": around.first,
+            "two_sided": own,
+            "previous": around.previous,
+            "next": around.next,
+        }.items():
+            self._add(source, name, out[name], own)
+        np.subtract(soft := blur(own, (1,)), own, out["soft"])
+        np.subtract(blur(soft, (2, 4)), own, out["softer"])
+        return images
+
+    def _add(
+        self,
+        source: Floats,
+        way: str,
+        out: Floats,
+        less: Floats | None = None,
+        weights: Floats | None = None,
+    ) -> None:
+        weights = self._active if weights is None else weights
+        subtrahend = (source, 0.0) if less is None else (less, 1.0)
+        _add_moved(
+            source,
+            self._down,
+            self._right,
+            self._lanes.index(way),
+            *subtrahend,
+            weights,
+            WINDOW,
+            out,
+        )
 
 
-def render(images: Images, down: Floats, right: Floats, weights: Floats) -> Floats:
-    """The padded corrections for one or more sets of weights, shaped (sets, rows, columns, 16)."""
-    out = np.zeros((len(weights), *images[0].shape), np.float32)
-    _render(images, SOURCES, down, right, weights, WINDOW, scratch(1)[0], out)
-    return out
+def _repeat_edges(image: Floats) -> None:
+    """Fill an image's border from the pixels inside it."""
+    image[:PAD], image[-PAD:] = image[PAD], image[-PAD - 1]
+    image[:, :PAD], image[:, -PAD:] = image[:, PAD, None], image[:, -PAD - 1, None]
 
 
 @compiled
-def _render(
-    images: Images,
-    sources: np.ndarray,
+def _add_moved(
+    source: Floats,
     down: Floats,
     right: Floats,
+    lane: int,
+    less: Floats,
+    times: float,
     weights: Floats,
     window: Floats,
-    patch: Floats,
     out: Floats,
 ) -> None:
-    sets, rows, columns = weights.shape[:3]
+    """Add the source along a way, minus `times` the image `less`, in overlapping windows."""
+    rows, columns = weights.shape
     # One more cell on each side makes the windows add up to 1 at the picture's edges too.
     for place_y in range(-1, rows + 1):
-        for lane in range(1, COUNT):
-            image, decoded = images[sources[lane]], images[0]
-            replaces = sources[lane] < FIRST_CORRECTION
-            for place_x in range(-1, columns + 1):
-                row, column = min(max(place_y, 0), rows - 1), min(max(place_x, 0), columns - 1)
-                share = 0.0
-                for number in range(sets):
-                    share += weights[number, row, column, lane]
-                if share == 0:
-                    continue
-                top, left = CORNER + CELL * place_y, CORNER + CELL * place_x
-                y, x = top + down[row, column, lane], left + right[row, column, lane]
-                _fetch_cubic(image, y, x, patch)
-                for line in range(SIDE):
-                    values = load(patch, (line, 0))
-                    if replaces:
-                        values = values - load(decoded, (top + line, left))
-                    store(patch, (line, 0), values * load(window, (line, 0)))
-                for number in range(sets):
-                    weight = splat(weights[number, row, column, lane])
-                    for line in range(SIDE):
-                        at = number, top + line, left
-                        store(out, at, load(out, at) + load(patch, (line, 0)) * weight)
-
-
-@compiled
-def _fetch_cubic(image: Floats, y: float, x: float, patch: Floats) -> None:
-    y = min(max(y, 1.0), image.shape[0] - SIDE - 3.0)
-    x = min(max(x, 1.0), image.shape[1] - SIDE - 3.0)
-    across, along, top, left = taps(x - int(x)), taps(y - int(y)), int(y) - 1, int(x) - 1
-    older = old = last = splat(0)
-    for line in range(SIDE + 3):
-        new = splat(0)
-        for tap in range(4):
-            new = new + load(image, (top + line, left + tap)) * splat(across[tap])
-        if line >= 3:
-            value = older * splat(along[0]) + old * splat(along[1])
-            value = value + last * splat(along[2]) + new * splat(along[3])
-            store(patch, (line - 3, 0), value)
-        older, old, last = old, last, new
+        for place_x in range(-1, columns + 1):
+            row, column = min(max(place_y, 0), rows - 1), min(max(place_x, 0), columns - 1)
+            if weights[row, column] == 0:
+                continue
+            top, left = CORNER + CELL * place_y, CORNER + CELL * place_x
+            y = min(max(top + down[row, column, lane], 1.0), source.shape[0] - SIDE - 3.0)
+            x = min(max(left + right[row, column, lane], 1.0), source.shape[1] - SIDE - 3.0)
+            across, along, above, first = taps(x - int(x)), taps(y - int(y)), int(y) - 1, int(x) - 1
+            older = old = last = splat(0)
+            for line in range(SIDE + 3):
+                new = splat(0)
+                for tap in range(4):
+                    new = new + load(source, (above + line, first + tap)) * splat(across[tap])
+                if line >= 3:
+                    at = top + line - 3, left
+                    value = older * splat(along[0]) + old * splat(along[1]) + last * splat(along[2])
+                    value = value + new * splat(along[3]) - load(less, at) * splat(times)
+                    share = load(window, (line - 3, 0)) * splat(weights[row, column])
+                    store(out, at, load(out, at) + value * share)
+                older, old, last = old, last, new

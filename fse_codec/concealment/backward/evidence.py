@@ -1,140 +1,127 @@
-"""Compares the estimates of a correction with each other, cell by cell."""
+"""What the network is shown of a picture. Nothing in it has a direction or a sign."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fse_codec.concealment.backward.estimates import (
-    COUNT,
-    EARLIER_SEEN,
-    EARLIER_STEADY,
-    ESTIMATES,
-    FIRST_CORRECTION,
-    KEEP,
-    LANE,
-    LATER_CORRECTION,
-    LATER_SEEN,
-    LATER_STEADY,
-    SOURCES,
-    Images,
-)
-from fse_codec.concealment.patches import CORNER, SIDE, WINDOW, compare, fetch, scratch, slots
+from fse_codec.concealment.backward.estimates import ESTIMATES
+from fse_codec.concealment.backward.future import Future
+from fse_codec.concealment.backward.node import Node
+from fse_codec.concealment.backward.past import Past
+from fse_codec.concealment.backward.ways import Layers, length
+from fse_codec.concealment.images import PAD
 from fse_codec.concealment.scene import Floats, Mask
 from fse_codec.concealment.settings import CELL
 from fse_codec.extrapolation.jit import compiled
-from fse_codec.extrapolation.lanes import LANES, load, splat, store
+from fse_codec.extrapolation.lanes import LANES, load, splat, total
 
-_PATCHES = COUNT + 4
-_KEEP, *_, _OWN, _SPARE, _WHOLE, _ZERO = slots(_PATCHES)
-_OTHERS = list(ESTIMATES)[1:]
+BLOCK = 4
+"""The side of the squares that estimates are compared and weighed in. One fills a vector."""
+FAR = 30
+"""Longer times count as this many pictures, as the network was fitted on no longer groups."""
 
+_IMAGES = (*ESTIMATES, "flat")
+"""The last is the correction that would leave nothing but each block's mean."""
 _COMPARED = (
-    ("later_correction", "later_seen"),
-    ("later_correction", "later_steady"),
-    ("later_correction", "realigned"),
-    ("later_correction", "earlier_correction"),
-    ("later_correction", "earlier_seen"),
-    ("later_seen", "earlier_seen"),
-    ("later_seen", "later_steady"),
-    ("later_steady", "earlier_steady"),
-    ("later_steady", "realigned"),
-    ("later_onward", "later_before"),
-    ("later_seen", "later_median"),
-    ("later_still", "earlier_still"),
+    ("carried_seen", "carried_steady"), ("carried_seen", "last_matched"),
+    ("carried_seen", "first_matched"), ("carried_seen", "next"), ("carried_seen", "softer"),
+    ("carried_steady", "realigned"), ("carried_steady", "last_steady"),
+    ("carried_steady", "first_steady"), ("carried_steady", "two_sided"),
+    ("realigned", "last_steady"), ("last_matched", "last_steady"),
+    ("last_matched", "first_matched"), ("last_steady", "first_steady"),
+    ("first_matched", "first_steady"), ("first_matched", "previous"), ("first_matched", "soft"),
+    ("next", "previous"), ("next", "soft"), ("carried_seen", "flat"), ("last_matched", "flat"),
+    ("first_matched", "flat"),
+)  # fmt: skip
+_PAIRS = np.array([[_IMAGES.index(name) for name in pair] for pair in _COMPARED], np.intp)
+BLOCK_NAMES = (
+    *(f"variance/{name}" for name in _IMAGES),
+    *(f"offset/{name}" for name in ESTIMATES),
+    *(f"apart/{one}-{other}" for one, other in _COMPARED),
 )
-_PAIRS = np.array([[LANE[name] for name in pair] for pair in _COMPARED], np.intp)
-NAMES = {
-    "variance": ("contrast", *_OTHERS, "detail", "later_detail"),
-    "offset": ("later_contrast", *_OTHERS, "earlier_detail", "seams"),
-    "apart": (
-        *map("-".join, _COMPARED),
-        "later_mean-earlier_mean",
-        "correction_mean-later_mean",
-        "correction_mean-earlier_mean",
-        "correction_detail",
-    ),
-}
 
 
-def compare_estimates(images: Images, cells: Mask, down: Floats, right: Floats) -> Floats:
-    """The three grids of `NAMES`: logarithms of variances and of squared means."""
-    grids = np.zeros((len(NAMES), *cells.shape, LANES), np.float32)
-    _describe(images, SOURCES, _PAIRS, cells, down, right, WINDOW, scratch(_PATCHES), grids)
-    return np.log1p(grids, out=grids)
+class Evidence(NamedTuple):
+    """Mostly logarithms. The two grids are shaped (rows, columns, features)."""
+
+    blocks: Floats
+    cells: Floats
+    whole: Floats
+    """One row of features for all the picture."""
+    names: tuple[str, ...]
+
+
+def gather(
+    node: Node,
+    earlier: Node,
+    past: Past,
+    future: Future,
+    estimates: Floats,
+    facts: dict[str, float],
+) -> Evidence:
+    """`estimates` are those of the luma, at the size of the analysis."""
+    blocks = np.zeros((2 * node.shape[0], 2 * node.shape[1], len(BLOCK_NAMES)), np.float32)
+    scratch = np.empty((len(_IMAGES), LANES), np.float32)
+    _compare(estimates, node.view.levels[0], node.cells, _PAIRS, scratch, blocks)
+    np.log(blocks + 1, out=blocks)
+
+    groups: dict[str, Layers] = {
+        "own": {
+            "spread": 4 * node.cells.astype(np.float32),
+            "trace": 4 * node.trace, "holes": 4 * node.holes,
+            "earlier_trace": 4 * earlier.trace, "washed_out": 4 * future.washed_out,
+            "back": past.motion.back, "jerk": past.motion.before() - past.motion.after(),
+            "disagreement": future.hop.disagreement,
+        },
+        "history": {**past.history, "age": np.minimum(past.history["age"], FAR)},
+        "outlook": {**future.outlook, "steps": np.minimum(future.outlook["steps"], FAR)},
+        "to_first": past.track,
+        "to_last": future.track,
+    }  # fmt: skip
+    layers = {
+        f"{group}/{name}": 3 * length(layer) if layer.ndim == 3 else layer
+        for group, named in groups.items()
+        for name, layer in sorted(named.items())
+    }
+    cells = np.log(np.array(list(layers.values()), np.float32).clip(0) + 1)
+    cells = np.ascontiguousarray(cells.transpose(1, 2, 0) * node.cells[..., None])
+
+    damaged = node.cells.sum()
+    means = blocks.sum(axis=0).sum(axis=0) / (4 * damaged), cells.sum(axis=0).sum(axis=0) / damaged
+    whole = np.concatenate([*means, list(facts.values())], dtype=np.float32)
+    return Evidence(blocks, cells, whole, (*BLOCK_NAMES, *layers, *facts))
 
 
 @compiled
-def _describe(
-    images: Images,
-    sources: np.ndarray,
-    pairs: np.ndarray,
-    cells: Mask,
-    down: Floats,
-    right: Floats,
-    window: Floats,
-    patches: Floats,
-    grids: Floats,
+def _compare(
+    estimates: Floats, own: Floats, cells: Mask, pairs: np.ndarray, values: Floats, out: Floats
 ) -> None:
-    area, means = float(CELL**2), np.zeros(LANES)
-    for line in range(SIDE):
-        store(patches, (_WHOLE, line, 0), load(window, (line, 0)))
-        store(patches, (_ZERO, line, 0), splat(0))
-    for row in range(cells.shape[0]):
-        for column in range(cells.shape[1]):
-            if not cells[row, column]:
+    count, area = len(estimates), np.float32(LANES)
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            if not cells[row * BLOCK // CELL, column * BLOCK // CELL]:
                 continue
-            top, left = float(CORNER + CELL * row), float(CORNER + CELL * column)
-            variance, offset, apart = (
-                grids[0, row, column],
-                grids[1, row, column],
-                grids[2, row, column],
-            )
-            fetch(images[0], top, left, patches, _OWN)
-            variance[KEEP] = compare(patches, _OWN, _ZERO, _WHOLE, area)[1]
-            fetch(images[0], top + 1, left + 1, patches, _SPARE)
-            variance[COUNT] = compare(patches, _OWN, _SPARE, _WHOLE, area)[1]
-            offset[COUNT + 1] = _seams(patches, _OWN)
-            for lane in range(1, COUNT):
-                same_way = down[row, column, lane] == down[row, column, lane - 1]
-                same_way &= right[row, column, lane] == right[row, column, lane - 1]
-                if same_way and sources[lane] == sources[lane - 1]:  # As in most cells.
-                    for line in range(SIDE):
-                        store(patches, (lane, line, 0), load(patches, (lane - 1, line, 0)))
-                    means[lane], variance[lane] = means[lane - 1], variance[lane - 1]
-                    offset[lane] = offset[lane - 1]
-                    continue
-                image = images[sources[lane]]
-                y, x = top + down[row, column, lane], left + right[row, column, lane]
-                fetch(image, y, x, patches, lane)
-                if lane in (LATER_CORRECTION, LATER_SEEN, EARLIER_SEEN):
-                    fetch(image, y + 1, x + 1, patches, _SPARE)
-                    detail = compare(patches, lane, _SPARE, _WHOLE, area)[1]
-                    if lane == LATER_SEEN:
-                        variance[COUNT + 1] = detail
-                        offset[KEEP] = compare(patches, lane, _ZERO, _WHOLE, area)[1]
-                    elif lane == EARLIER_SEEN:
-                        offset[COUNT] = detail
-                    else:
-                        apart[LANES - 1] = detail
-                if sources[lane] < FIRST_CORRECTION:
-                    for line in range(SIDE):
-                        own = load(patches, (_OWN, line, 0))
-                        store(patches, (lane, line, 0), load(patches, (lane, line, 0)) - own)
-                means[lane], variance[lane] = compare(patches, lane, _ZERO, _WHOLE, area)
-                offset[lane] = means[lane] ** 2
+            top, left = np.uintp(PAD + BLOCK * row), np.uintp(PAD + BLOCK * column)
+            for y in range(BLOCK):
+                for x in range(BLOCK):
+                    values[count, BLOCK * y + x] = own[top + np.uintp(y), left + np.uintp(x)]
+            mean = total(load(values, (count, 0))) / area
+            for lane in range(LANES):
+                values[count, lane] = mean - values[count, lane]
+            for index in range(count):
+                for y in range(BLOCK):
+                    for x in range(BLOCK):
+                        values[index, BLOCK * y + x] = estimates[
+                            index, top + np.uintp(y), left + np.uintp(x)
+                        ]
+            for index in range(count + 1):
+                mean = total(load(values, (index, 0))) / area
+                detail = load(values, (index, 0)) - splat(mean)
+                out[row, column, index] = total(detail * detail) / area
+                if index < count:
+                    out[row, column, count + 1 + index] = mean * mean
             for index in range(len(pairs)):
-                apart[index] = compare(patches, pairs[index, 0], pairs[index, 1], _WHOLE, area)[1]
-            apart[len(pairs)] = (means[LATER_STEADY] - means[EARLIER_STEADY]) ** 2
-            apart[len(pairs) + 1] = (means[LATER_CORRECTION] - means[LATER_SEEN]) ** 2
-            apart[len(pairs) + 2] = (means[LATER_CORRECTION] - means[EARLIER_SEEN]) ** 2
-
-
-@compiled
-def _seams(patches: Floats, slot: int) -> float:
-    """The mean squared step across the edges of the cell in the middle of a patch."""
-    first, total = (SIDE - CELL) // 2, 0.0
-    for edge in (first, first + CELL):
-        for along in range(first, first + CELL):
-            total += (patches[slot, edge, along] - patches[slot, edge - 1, along]) ** 2
-            total += (patches[slot, along, edge] - patches[slot, along, edge - 1]) ** 2
-    return total / (4 * CELL)
+                apart = load(values, (pairs[index, 0], 0)) - load(values, (pairs[index, 1], 0))
+                out[row, column, 2 * count + 1 + index] = total(apart * apart) / area

@@ -23,7 +23,14 @@ class Link:
     drifts: bool = False
     """Its holes arrived, but were replaced because their vectors had gone astray."""
     intra: bool = False
+    borrows_motion: bool = False
+    """Its vectors are predicted from another picture's, so they may go astray unnoticed."""
 
     @property
     def is_clean(self) -> bool:
         return not self.spread.any()
+
+    @property
+    def is_key(self) -> bool:
+        """It inherits no error."""
+        return self.intra or self.is_clean
