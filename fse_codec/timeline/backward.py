@@ -47,8 +47,9 @@ class BackwardRepair:
         return self._release(len(self._held))
 
     def _is_full(self) -> bool:
-        size = sum(plane.buffer_size for plane in self._held[-1].picture.frame.planes)
-        return len(self._held) >= min(MOST_PICTURES, MOST_BYTES // size)
+        """Whether one more picture like the largest would be too much."""
+        sizes = [_bytes(placed.picture) for placed in self._held]
+        return len(sizes) >= MOST_PICTURES or sum(sizes) + max(sizes) > MOST_BYTES
 
     def _release(self, count: int, beyond: Placed | None = None) -> Iterator[Placed]:
         """Let `count` pictures go. The one after them is only read."""
@@ -63,6 +64,11 @@ class BackwardRepair:
 
 def _is_clean(placed: Placed) -> bool:
     return placed.picture.status is Status.CLEAN
+
+
+def _bytes(picture: Picture) -> int:
+    mask = 0 if picture._mask is None else picture._mask.nbytes
+    return mask + sum(plane.buffer_size for plane in picture.frame.planes)
 
 
 def _format(picture: Picture) -> tuple[int, int, str]:

@@ -189,3 +189,24 @@ def test_sharing_the_cores_does_not_change_the_result(monkeypatch):
     alone = read(data, preset="best")
     monkeypatch.setattr(jit, "_WORTH_A_THREAD", 0)
     assert all(map(same, frames_of(read(data, preset="best")), frames_of(alone)))
+
+
+@pytest.mark.parametrize("damaged", [range(1), range(24)], ids=["inherited", "concealed"])
+def test_the_bytes_that_wait_include_the_masks(damaged, monkeypatch):
+    stream = encode("h264", "slices=4", gop=48, source="still")
+    for time in damaged:
+        stream = drop_slice(stream, "h264", time, 1)
+    most, sizes = 600_000, []
+
+    def release(self, *args, **options):
+        pictures = [placed.picture for placed in self._held]
+        masks = sum(p.mask.nbytes for p in pictures if p.status == "concealed")
+        sizes.append(masks + sum(plane.buffer_size for p in pictures for plane in p.frame.planes))
+        return real(self, *args, **options)
+
+    real = backward.BackwardRepair._release
+    monkeypatch.setattr(backward, "MOST_BYTES", most)
+    monkeypatch.setattr(backward, "_mend", lambda *_: [])
+    monkeypatch.setattr(backward.BackwardRepair, "_release", release)
+    assert len(read(mux(stream, "h264"), preset="best")) == 24
+    assert 0.8 * most < max(sizes) <= most
