@@ -64,7 +64,7 @@ class TappedEngine:
         if attempt.buffer:
             self._complete(attempt, attempt.buffer, record)
         elif attempt.buffers:
-            self._warn("its pixel format is not planar")
+            self._warn("its pixels are not stored in planes of whole macroblocks")
         self._grade(attempt, record, hidden_references)
         if self._tracer:
             planes = self._backend.planes(attempt.buffer, picture) if attempt.buffer else None

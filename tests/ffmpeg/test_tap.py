@@ -186,3 +186,11 @@ def test_the_result_does_not_depend_on_what_a_recycled_buffer_held(codec, params
         results.append(decode(coded, codec))
     assert statuses(results[0]) == statuses(results[1])
     assert all(map(same, *map(frames_of, results)))
+
+
+@pytest.mark.parametrize("height", [120, 128])
+def test_deep_grey_hevc_says_why_it_is_not_concealed(height, recwarn):
+    coded = encode("hevc", pix_fmt="gray10le", count=4, size=(192, height))
+    assert statuses(decode(coded, "hevc")) == "...."
+    reasons = [str(each.message) for each in recwarn]
+    assert sum("whole macroblocks" in reason for reason in reasons) == bool(height % 16)
