@@ -32,6 +32,7 @@ import psutil
 
 from fse_codec.errors import FseError
 from fse_codec.evaluation.damage import Damage, Kind, damage_file
+from fse_codec.ffmpeg.heap import share_one_heap
 from fse_codec.ffmpeg.versions import LENIENT_METADATA
 from fse_codec.jobs.job import Job
 from fse_codec.writing.encoders import Encoding
@@ -295,6 +296,7 @@ def memory_profile(clip: Path, minutes: float, rate: float, folder: Path) -> lis
 @click.option("--megabytes", default=20, help="The growth allowed from the first to the last half.")
 def memory(clip: Path, minutes: float, rate: float, megabytes: int) -> None:
     """Decode a long damaged stream; fail if memory grows."""
+    share_one_heap()  # As the command does.
     with TemporaryDirectory() as scratch:
         tenths = memory_profile(clip, minutes, rate, Path(scratch))
     growth = max(tenths[5:]) - max(tenths[:5])

@@ -10,6 +10,7 @@ import click
 
 from fse_codec.cli.messages import messages_to_stderr
 from fse_codec.errors import FseError
+from fse_codec.ffmpeg.heap import share_one_heap
 from fse_codec.input.names import without_passwords
 
 EXIT_FAILED = 2  # As in diff and grep, where 1 is an answer: `probe` found damage.
@@ -83,3 +84,4 @@ def _abandon_stdout() -> None:
 @click.version_option(package_name="fse-codec")
 def main() -> None:
     """Decode damaged video, concealing the holes inside the decoding loop."""
+    share_one_heap()
