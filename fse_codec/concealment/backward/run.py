@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from threading import Lock
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from fse_codec.concealment.settings import CELL
 from fse_codec.extrapolation.jit import run_large
 
 _FADE = 8  # Pictures.
+_STEPS_AT_ONCE = 2  # Each takes about 100 bytes per pixel.
 
 
 def mend(
@@ -32,14 +33,24 @@ def mend(
             begins with. That call's pictures lack this correction, so it has to fade in.
     """
     found = survey(links, history)
-    remaining = steps(found, beyond)
-    step = next(remaining, None)
-    while step:
-        since = step.node.time - links[0].planes.time
-        strength = min(since / _FADE, 1) if history else 1
-        # No step depends on how the ones before it are weighed.
-        jobs = partial(_correct, step, strength), partial(next, remaining, None)
-        step = run_large(lambda job: job(), jobs, step.node.pixels)[1]
+    remaining, turn = steps(found, beyond), Lock()
+
+    def take() -> Step | None:
+        with turn:
+            return next(remaining, None)
+
+    def work(_: int) -> None:
+        try:
+            while step := take():
+                since = step.node.time - links[0].planes.time
+                _correct(step, min(since / _FADE, 1) if history else 1)
+                del step  # Its images must not outlast the making of the next.
+        finally:
+            with turn:
+                remaining.close()  # After an error or Ctrl-C, the other thread stops too.
+
+    # No step depends on how the ones before it are weighed.
+    run_large(work, range(_STEPS_AT_ONCE), links[0].planes.samples[0].size)
     return found.pasts[len(links) - 1].history
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +110,7 @@ class Step:
         return gather(node, self._earlier, self._past, self._future, luma, self._facts)
 
 
-def steps(found: Survey, beyond: Link | None) -> Iterator[Step]:
+def steps(found: Survey, beyond: Link | None) -> Generator[Step]:
     """For the damaged links but the last, in reverse. Each may be mended once it is given."""
     links, order, cells, past = found
     nodes: dict[int, Node] = {}
