@@ -163,6 +163,15 @@ def drop_pictures(pictures, *times):
     return tuple(picture for picture in pictures if picture.pts not in times)
 
 
+def joined(*recordings):
+    """One after the other, with times that go on."""
+    pictures = ()
+    for recording in recordings:
+        start = len(pictures)
+        pictures += tuple(replace(p, pts=p.pts + start, dts=p.dts + start) for p in recording)
+    return pictures
+
+
 def drop_chunks(data, size, lost):
     return b"".join(
         data[at : at + size] for n, at in enumerate(range(0, len(data), size)) if n not in lost

@@ -6,11 +6,14 @@ import re
 from dataclasses import replace
 from itertools import islice
 
+from fse_codec.bitstream.bits import BitReader, HeaderError
 from fse_codec.bitstream.packet import ReceivedPacket, Transport
-from fse_codec.bitstream.picture import Kind
+from fse_codec.bitstream.picture import Coding, Kind
 from fse_codec.bitstream.unnumbered import StartCodeReader, Unnumbered
 
 _VIDEO_OBJECT_PLANE = re.compile(b"\x00\x00\x01\xb6(.)", re.DOTALL)
+_VIDEO_OBJECT_LAYER = re.compile(b"\x00\x00\x01[\x20-\x2f](.{1,32})", re.DOTALL)
+_EXTENDED_ASPECT, _BUFFER_PARAMETER_BITS, _RECTANGULAR = 15, 79, 0
 _KINDS: tuple[Kind, ...] = ("I", "P", "B", "P")  # By vop_coding_type (6.3.5); the last is a sprite.
 _PACKED = re.compile(rb"\x00\x00\x01\xb2DivX\d+(?:b|Build)\d+(p?)")
 # Bytes, as FFmpeg counts them: a picture this short has no blocks, and a placeholder is no longer.
@@ -28,9 +31,14 @@ class Mpeg4Reader(StartCodeReader):
         super().__init__(transport)
         self._is_packed = False
         self._delayed: ReceivedPacket | None = None
+        self._size: tuple[int, int] | None = None
 
     def configure(self, extradata: bytes) -> None:
-        if found := _PACKED.search(extradata):
+        self._size = _layer_size(extradata) or self._size
+        self._note_packing(extradata)
+
+    def _note_packing(self, headers: bytes) -> None:
+        if found := _PACKED.search(headers):
             self._is_packed = bool(found[1])
 
     def restart(self) -> None:
@@ -38,7 +46,7 @@ class Mpeg4Reader(StartCodeReader):
         self._delayed = None
 
     def _examine(self, packet: ReceivedPacket) -> ReceivedPacket:
-        self.configure(packet.data[:512])
+        self._note_packing(packet.data[:512])
         return super()._examine(self._unpacked(packet) if self._is_packed else packet)
 
     def _unpacked(self, packet: ReceivedPacket) -> ReceivedPacket:
@@ -55,6 +63,10 @@ class Mpeg4Reader(StartCodeReader):
                 return replace(delayed, stamp=replace(packet.stamp, key=False))
         return packet
 
+    def _coding(self, arrival: Unnumbered) -> Coding:
+        self._size = _layer_size(arrival.part.data[:512]) or self._size
+        return Coding(buffer_layout=self._size)
+
     def _kind(self, arrival: Unnumbered) -> Kind:
         data = arrival.part.data
         if not (found := _VIDEO_OBJECT_PLANE.search(data)):
@@ -62,6 +74,34 @@ class Mpeg4Reader(StartCodeReader):
         kind = _KINDS[found[1][0] >> 6]
         # An intra picture with no blocks refreshes nothing.
         return "P" if kind == "I" and len(data) - found.start() <= _UNCODED else kind
+
+
+def _layer_size(headers: bytes) -> tuple[int, int] | None:
+    """The width and height in a video object layer's header (6.2.3), if there is a valid one."""
+    if not (found := _VIDEO_OBJECT_LAYER.search(headers)):
+        return None
+    bits = BitReader(found[1])
+    try:
+        bits.bits(9)  # Random access, and the type of object.
+        if bits.flag():
+            bits.bits(7)  # Version and priority.
+        if bits.bits(4) == _EXTENDED_ASPECT:
+            bits.bits(16)
+        if bits.flag():
+            bits.bits(3)  # Chroma format and low delay.
+            bits.bits(_BUFFER_PARAMETER_BITS if bits.flag() else 0)
+        shape, markers = bits.bits(2), [bits.flag()]
+        ticks_per_second = bits.bits(16)
+        markers.append(bits.flag())
+        if bits.flag():
+            bits.bits(max((ticks_per_second - 1).bit_length(), 1))  # The fixed period.
+        markers.append(bits.flag())
+        width = bits.bits(13)
+        markers.append(bits.flag())
+        height = bits.bits(13)
+    except HeaderError:
+        return None
+    return (width, height) if shape == _RECTANGULAR and all(markers) else None
 
 
 def _split(packet: ReceivedPacket, at: int) -> tuple[ReceivedPacket, ReceivedPacket]:

@@ -82,6 +82,8 @@ class Coding:
     film_grain: bool = False
     key_interval: int | None = None
     """The pictures in a group, if the encoder has noted its setting in the stream."""
+    buffer_layout: tuple[int, ...] | None = None
+    """Size and sampling, where the decoder drops the picture that it holds when they change."""
 
 
 @dataclass(frozen=True)

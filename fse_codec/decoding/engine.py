@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fse_codec.bitstream.picture import Missing, Part, Scan
+from fse_codec.bitstream.picture import CodedPicture, Missing, Part, Scan
 from fse_codec.concealment.scene import Planes
 from fse_codec.concealment.settings import Settings
 from fse_codec.decoding.backend import Attempt
@@ -33,6 +33,7 @@ class TappedEngine:
         self._wrong_pixels = Propagation()
         self._output = OutputQueue()
         self._tracer = Tracer(codec) if settings and settings.tracks_spread else None
+        self._buffer_layout: tuple[int, ...] | None = None
 
     def history(self) -> list[Planes]:
         """The latest pictures, from which a hole in the next key frame can be concealed."""
@@ -42,14 +43,15 @@ class TappedEngine:
         self, task: Task, earlier: Callable[[], list[Planes]] | None = None
     ) -> list[Decoded]:
         """With `earlier`, the picture is an entry point, and another engine had those before it."""
-        picture, drained = task.picture, []
+        picture = task.picture
+        drained = self._drain_before_resizing(picture)
         needs_preamble = earlier is not None
         self._repairer.settings = task.settings
         if picture.entry is not None:
             self._repairer.restart(earlier or self.history().copy, picture.open_entry is not None)
             self._inspector.restart()
             if self._backend.is_spoiled():
-                drained, needs_preamble = self.flush(), True
+                drained, needs_preamble = drained + self.flush(), True
                 self._backend.close()
                 self._backend = self._codec.backend(self._settings)
 
@@ -80,6 +82,12 @@ class TappedEngine:
         self._backend.close()
         if self._tracer:
             self._tracer.close()
+
+    def _drain_before_resizing(self, picture: CodedPicture) -> list[Decoded]:
+        """Take the last picture of the old size out of the decoder, before it is dropped."""
+        before, now = self._buffer_layout, picture.coding.buffer_layout
+        self._buffer_layout = now or before
+        return self.flush() if before and now and before != now and picture.kind == "I" else []
 
     def _examine(self, attempt: Attempt, part: Part, buffer: Buffer, record: Record) -> None:
         """Find the damage in a frame or a field that has just been decoded, and conceal it."""

@@ -8,7 +8,18 @@ from dataclasses import replace
 import av
 import pytest
 from shared_data import DATA, SAMPLES
-from streams import decode, encode, frames_of, mux, plain_decode, plain_read, read, same, statuses
+from streams import (
+    decode,
+    encode,
+    frames_of,
+    joined,
+    mux,
+    plain_decode,
+    plain_read,
+    read,
+    same,
+    statuses,
+)
 
 import fse_codec
 
@@ -99,6 +110,17 @@ def test_a_size_change_is_no_damage():
         for p in encode("h264", size=size, b=2)
     )
     assert_identical(read(data), plain_read(data))
+
+
+@pytest.mark.parametrize("codec", ["mpeg1video", "mpeg2video", "mpeg4"])
+@pytest.mark.parametrize("b", [0, 2])
+@pytest.mark.parametrize("size", [(256, 160), (192, 128)], ids=["another size", "the same size"])
+def test_the_last_picture_before_a_new_sequence_comes_out(codec, b, size):
+    parts = encode(codec, b=b), encode(codec, b=b, size=size)
+    expected = [frame for part in parts for frame in plain_decode(part, codec)]
+    pictures = read(mux(joined(*parts), codec))
+    assert statuses(pictures) == "." * 48
+    assert all(map(same, frames_of(pictures), expected))
 
 
 def test_a_decoder_starts_afresh_after_a_flush():

@@ -17,6 +17,7 @@ from streams import (
     encode,
     frames_of,
     grey_share,
+    joined,
     mux,
     plain_decode,
     plain_read,
@@ -318,10 +319,24 @@ def test_a_variable_rate_that_repair_writes_to_a_transport_stream_is_clean(encod
     ids=["a group that a cut ends", "before a second cut"],
 )
 def test_a_loss_that_ends_at_a_scene_cut_is_no_pause(lengths, lost):
-    coded = []
-    for length in lengths:
-        start = len(coded)
-        group = encode("h264", count=length)
-        coded += [replace(p, pts=p.pts + start, dts=p.dts + start) for p in group]
+    coded = joined(*(encode("h264", count=length) for length in lengths))
     pictures = read(mux(drop_pictures(coded, *lost), "h264"))
     assert statuses(pictures) == "." * lost[0] + "S" * len(lost) + "." * 12
+
+
+@pytest.mark.parametrize("format", ["mpegts", "matroska", "mpeg2video"])
+def test_a_lost_key_frame_is_noticed_though_the_next_count_fits_the_short_group_before(format):
+    coded = joined(encode("mpeg2video", b=2), encode("mpeg2video", b=2))
+    assert statuses(read(mux(coded, "mpeg2video", format))) == "." * 48
+    pictures = read(mux(drop_pictures(coded, 24), "mpeg2video", format))
+    assert statuses(pictures) == "." * 24 + "S" + "i" * 11 + "." * 12
+
+
+@pytest.mark.parametrize("b", [0, 2])
+def test_losing_the_key_frame_that_changes_the_size_adds_no_pictures(b):
+    coded = joined(encode("hevc", b=b), encode("hevc", b=b, size=(256, 160)))
+    assert statuses(read(mux(coded, "hevc"))) == "." * 48
+    found = statuses(read(mux(drop_pictures(coded, 24), "hevc")))
+    assert len(found) == 48
+    assert found[:24] + found[36:] == "." * 36
+    assert "." not in found[24:36]

@@ -132,6 +132,8 @@ class HevcReader(NalReader[SliceHeader]):
             else:
                 self._loose[:0] = _parameter_sets(arrival)
             return []
+        # Only a new sequence can bring another SPS (7.4.2.4.2), so nothing before it is needed.
+        self._at_start |= header.unit_type == CRA and header.sps != self._sps
         pictures = [] if self._at_start else self._stand_ins(arrival)
         pictures.append(self._admit(arrival))
         if any(unit_type(unit) in (END_OF_SEQUENCE, END_OF_STREAM) for unit in arrival.suffix):

@@ -4,7 +4,7 @@ a stand-in."""
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fse_codec.bitstream.bits import BitWriter
 from fse_codec.bitstream.nal import START_CODE
@@ -24,9 +24,24 @@ _KINDS: dict[int, Kind] = {1: "I", 2: "P", 3: "B"}  # By picture_coding_type (ta
 
 @dataclass(frozen=True)
 class Sequence:
-    rows: int = 0
-    columns: int = 0
+    width: int = 0
+    height: int = 0
     is_mpeg2: bool = False
+    progressive: bool = True
+    chroma_format: int = 1
+
+    @property
+    def columns(self) -> int:
+        return -(-self.width // 16)
+
+    @property
+    def rows(self) -> int:
+        """Both fields of an interlaced frame are made of whole macroblocks (6.3.3)."""
+        return -(-self.height // 16) if self.progressive else 2 * -(-self.height // 32)
+
+    @property
+    def buffer_layout(self) -> tuple[int, ...] | None:
+        return (self.width, self.height, self.rows, self.chroma_format) if self.rows else None
 
 
 @dataclass(eq=False)
@@ -56,12 +71,14 @@ class FrameParser:
 
     def read_sequence(self, unit: bytes) -> None:
         if len(unit) > 3 and unit[0] == _SEQUENCE:
-            width, height = divmod(int.from_bytes(unit[1:4]), 1 << 12)
-            self._sequence = Sequence(-(-height // 16), -(-width // 16))
+            self._sequence = Sequence(*divmod(int.from_bytes(unit[1:4]), 1 << 12))
         elif len(unit) > 2 and unit[0] == _EXTENSION and unit[1] >> 4 == _SEQUENCE_EXTENSION:
-            rows, progressive = self._sequence.rows, unit[2] & 8
-            rows += 0 if progressive else rows % 2
-            self._sequence = Sequence(rows, self._sequence.columns, is_mpeg2=True)
+            self._sequence = replace(
+                self._sequence,
+                is_mpeg2=True,
+                progressive=bool(unit[2] & 8),
+                chroma_format=unit[2] >> 1 & 3,
+            )
 
     def parse(self, packet: ReceivedPacket) -> list[Frame]:
         frames: list[Frame] = []

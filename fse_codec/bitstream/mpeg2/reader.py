@@ -65,6 +65,21 @@ class Mpeg2Reader(Reader[Frame]):
         goes_back = count < display.anchors[frame.kind != "B"] or count in display.seen
         return (goes_back and frame.times_missed != 0) or frame.outruns(self._overshoot(frame))
 
+    def _may_follow_lost_group(self, frame: Frame) -> bool:
+        """Whether it is a P-picture whose count may fit the last group by chance."""
+        if frame.kind != "P" or frame.times_missed == 0 or not self._display.reorders:
+            return False
+        is_early = self._count(frame) - self._display.anchors[1] < self._anchor_distance
+        return self._counts_advance and (is_early or frame.after_loss or bool(frame.times_missed))
+
+    def _belies_count(self, after: Frame) -> bool:
+        """Whether the picture `after` a P-picture is a B-picture behind both of its anchors.
+
+        One with the count 0 leads an open group, so that group begins only after the P-picture.
+        """
+        is_adjacent = after.kind == "B" and not (after.after_loss or after.times_missed)
+        return is_adjacent and 0 < self._count(after) <= self._display.anchors[1]
+
     def _may_lack_anchor(self, frame: Frame) -> bool:
         # A guessed time always fits, but no B-picture lies ahead of its anchors.
         is_on_time = frame.times_missed == 0 and not (
@@ -83,12 +98,18 @@ class Mpeg2Reader(Reader[Frame]):
         return bool(self._display.seen) and self._overshoot(frame) > 0
 
     def _needs_look_ahead(self, arrival: Frame) -> bool:
-        if not (self._lost_group(arrival) or self._may_lack_anchor(arrival)):
+        later = list(self._waiting)[1:]
+        is_doubted = self._may_follow_lost_group(arrival) and all(
+            map(self._belies_count, later[:1])
+        )
+        if not (is_doubted or self._lost_group(arrival) or self._may_lack_anchor(arrival)):
             return False
-        return all(frame.kind == "B" for frame in list(self._waiting)[1:])
+        return all(frame.kind == "B" for frame in later)
 
     def _place(self, arrival: Frame) -> list[CodedPicture]:
         display, lost_group = self._display, self._lost_group(arrival)
+        if self._waiting and self._may_follow_lost_group(arrival):
+            lost_group |= self._belies_count(self._waiting[0])
         stand_ins = [self._admit_stand_in(count, arrival) for count in self._lost_tail(arrival)]
         goes_back = arrival.kind == "I" and self._count(arrival) <= display.anchors[1]
         if lost_group or arrival.opens_group or (goes_back and display.seen):
@@ -159,5 +180,9 @@ class Mpeg2Reader(Reader[Frame]):
             Position(order, epoch=self._display.epoch if self._counts_advance else None),
             Prediction(references, is_reference=frame.kind != "B"),
             frame.reception(Integrity.INCOMPLETE if is_incomplete else Integrity.RECEIVED),
-            Coding(Scan.raster(16, 16, rows, columns) if has_rows else None, frame.interlaced),
+            Coding(
+                Scan.raster(16, 16, rows, columns) if has_rows else None,
+                frame.interlaced,
+                buffer_layout=frame.sequence.buffer_layout,
+            ),
         )
