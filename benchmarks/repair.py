@@ -103,6 +103,8 @@ def main() -> None:
     parser.add_argument("--minutes", type=int, nargs="+", default=[1, 10])
     parser.add_argument("--keep", type=Path, help="A folder that keeps the recordings.")
     arguments = parser.parse_args()
+    if arguments.keep:
+        arguments.keep.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         folder, output = arguments.keep or Path(scratch), Path(scratch, "repaired.ts")
         print("| minutes | size | time | CPU time | FFmpeg's time | its CPU time | peak memory |")

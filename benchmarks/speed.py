@@ -146,6 +146,8 @@ def main() -> None:
     parser.add_argument("clip", type=Path)
     parser.add_argument("--keep", type=Path, help="a folder that keeps the streams for next time")
     arguments = parser.parse_args()
+    if arguments.keep:
+        arguments.keep.mkdir(parents=True, exist_ok=True)
     # A process per measurement, so that each has its own peak.
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with TemporaryDirectory() as scratch, pool:
