@@ -2,13 +2,12 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 
 import av
 import pytest
 from clips import add_video, frames, make_clip, packets, refusal, succeed, write_video
 from repairs import checked_repair, recording, remuxed
-from streams import encode, mux
+from streams import encode, joined, mux
 
 import fse_codec
 from fse_codec.bitstream.nal import read_hevc_configuration
@@ -94,8 +93,7 @@ def test_hevc_from_a_transport_stream_gets_that_tag(tmp_path):
 
 def test_hevc_whose_parameter_sets_change_cannot_have_it(tmp_path):
     first, second = (encode("hevc", f"open-gop=0:{more}") for more in ("sao=1", "sao=0"))
-    later = [replace(picture, pts=picture.pts + 24, dts=picture.dts + 24) for picture in second]
-    source = remuxed(mux([*first, *later], "hevc"), tmp_path / "in.ts")
+    source = remuxed(mux(joined(first, second), "hevc"), tmp_path / "in.ts")
     report, _ = checked_repair(source, tmp_path / "out.mp4")
     assert hevc_configuration(tmp_path / "out.mp4")[:2] == ("hev1", 0)
     assert "Apple's players refuse" in report.notes[0]
