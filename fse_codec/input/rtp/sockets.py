@@ -19,10 +19,11 @@ from fse_codec.input.rtp.payloads import find_depacketiser
 from fse_codec.input.rtp.receiver import LIVE_RTP
 from fse_codec.input.rtp.sdp import TRANSPORT_STREAM, Description
 from fse_codec.input.rtp.sequencing import Patience
-from fse_codec.input.watchdog import Watchdog
+from fse_codec.input.watchdog import PollingClock, Watchdog
 
 MAX_DATAGRAM = 1 << 16
 _TICK = 0.02  # Seconds between looks at the clock while nothing arrives.
+_HOLD_UP = 0.1  # Seconds. A longer step between two looks means that we were not listening.
 _BATCH = 256  # Datagrams read from one socket before the others get their turn.
 _AFTER_GOODBYE = 0.5  # Seconds. RTCP has a socket of its own, and may overtake the last pictures.
 _KEEP_ALIVE_SIZE = 12  # A bare RTP header only keeps a NAT's way open (RFC 6263, 4.6).
@@ -102,8 +103,9 @@ class SocketLink(Link):
         self._selector = self._cleanup.enter_context(selectors.DefaultSelector())
 
     def datagrams(self) -> Iterator[Datagram]:
-        now = heard = time.monotonic()
-        has_video, leaver, watchdog = False, None, Watchdog(self._timeout)
+        now, clock = time.monotonic(), PollingClock(_HOLD_UP)
+        watchdog, last_words = Watchdog(self._timeout, clock), Watchdog(_AFTER_GOODBYE, clock)
+        has_video, leaver = False, None
         while not self.stop.is_set():
             try:
                 batch = self._read(_TICK)
@@ -118,7 +120,8 @@ class SocketLink(Link):
                     has_video |= is_video
                     if is_video and len(data) > _KEEP_ALIVE_SIZE:
                         watchdog.reset()
-                    heard = time.monotonic() if has_video else heard
+                    if has_video:
+                        last_words.reset()
                     leaver = None if is_video and int.from_bytes(data[8:12]) != leaver else leaver
                 elif is_video:
                     goodbyes = (part.ssrc for part in read_rtcp(data) if isinstance(part, Goodbye))
@@ -128,7 +131,7 @@ class SocketLink(Link):
                 if len(batch) < _BATCH:
                     now = time.monotonic()
                     yield Datagram(NO_STREAM, b"", now)
-            if leaver is not None and not (batch and has_video) and now - heard > _AFTER_GOODBYE:
+            if leaver is not None and not (batch and has_video) and last_words.has_expired:
                 logger.info("%s has ended: its sender said goodbye", self.name)
                 return
             if watchdog.has_expired:
