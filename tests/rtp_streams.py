@@ -10,6 +10,7 @@ from clips import frames, make_clip, samples
 
 from fse_codec.input.rtp.packet import read_rtp
 
+GOODBYE = b"\x81\xcb\0\1\0\0\0\7"  # RTCP from the sender of `datagrams`, whose SSRC is 7.
 SENDER, RECEIVER = "192.0.2.1", "192.0.2.2"  # Reserved for documentation, and only ever in files.
 ENCODERS = {
     "H264": ("libx264", {"x264-params": "keyint=12:bframes=0:qp=16:slices=2:repeat-headers=1"}),
@@ -87,3 +88,13 @@ def write_capture(path, records, link_type=1):
         for time, frame in sorted(records, key=lambda record: record[0]):
             writer.writepkt(frame, 1000 + time)
     return path
+
+
+def datagrams(stream, rounds=1, ssrc=7):
+    """The clip again and again, as one stream."""
+    sent = [
+        p._replace(timestamp=p.timestamp + turn * 24 * 3600, ssrc=ssrc)
+        for turn in range(rounds)
+        for p in stream.packets
+    ]
+    return [packet._replace(sequence=number).to_bytes() for number, packet in enumerate(sent)]

@@ -4,6 +4,7 @@ import re
 import socket
 import subprocess
 import threading
+import time
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -77,6 +78,13 @@ def in_background(work):
         thread.join(PATIENCE)
 
 
+def is_heard(sender, datagram):
+    """Sends it on a connected socket, which gets an error if nobody listens."""
+    sender.send(datagram)
+    time.sleep(0.05)
+    return not sender.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+
+
 def udp_sender(datagrams, port):
     """Sends the first datagram until someone listens, and then the rest, once."""
 
@@ -84,9 +92,7 @@ def udp_sender(datagrams, port):
         with socket.socket(type=socket.SOCK_DGRAM) as sender, suppress(ConnectionRefusedError):
             sender.connect((LOOPBACK, port))
             while not done.is_set():
-                sender.send(datagrams[0])
-                done.wait(0.05)
-                if not sender.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                if is_heard(sender, datagrams[0]):
                     break
             for datagram in datagrams[1:]:
                 if done.wait(0.001):

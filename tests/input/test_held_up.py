@@ -8,10 +8,10 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from senders import LOOPBACK, free_port
+from rtp_streams import GOODBYE, datagrams
+from senders import LOOPBACK, free_port, is_heard
 
 TIMEOUT = 1
-GOODBYE = b"\x81\xcb\0\1\0\0\0\7"
 RECEIVER = """
 import sys, fse_codec
 with fse_codec.open(sys.argv[1], timeout=float(sys.argv[2]), conceal=False) as video:
@@ -35,9 +35,7 @@ def receiving(first_datagrams):
         try:
             sender.connect((LOOPBACK, port))
             while process.poll() is None:
-                sender.send(first_datagrams[0])
-                time.sleep(0.02)
-                if not sender.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                if is_heard(sender, first_datagrams[0]):
                     break
             for datagram in first_datagrams[1:]:
                 sender.send(datagram)
@@ -59,9 +57,9 @@ def held_up(process):
 @pytest.fixture
 def halves(rtp):
     """The datagrams of the first 12 pictures, and those of the last 12."""
-    packets = rtp("H264").packets
-    sent = [packet._replace(sequence=number).to_bytes() for number, packet in enumerate(packets)]
-    middle = [number for number, packet in enumerate(packets, 1) if packet.marker][11]
+    stream = rtp("H264")
+    sent = datagrams(stream)
+    middle = [number for number, packet in enumerate(stream.packets, 1) if packet.marker][11]
     return sent[:middle], sent[middle:]
 
 

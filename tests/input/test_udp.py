@@ -9,7 +9,7 @@ from threading import Event, Timer
 import av
 import pytest
 from clips import make_clip, packets, refusal, samples
-from rtp_streams import packetise
+from rtp_streams import GOODBYE, datagrams, packetise
 from senders import LOOPBACK, description, free_port, in_background, transport_datagrams, udp_sender
 
 import fse_codec
@@ -19,16 +19,6 @@ from fse_codec.input.rtp.succession import Succession
 
 AAC = "mode=AAC-hbr;sizelength=13;indexlength=3;indexdeltalength=3;config=1188"
 LOCAL = {"options": {"localaddr": LOOPBACK}, "conceal": False}
-
-
-def datagrams(stream, rounds=1, ssrc=7):
-    """The clip again and again, as one stream."""
-    sent = [
-        p._replace(timestamp=p.timestamp + turn * 24 * 3600, ssrc=ssrc)
-        for turn in range(rounds)
-        for p in stream.packets
-    ]
-    return [packet._replace(sequence=number).to_bytes() for number, packet in enumerate(sent)]
 
 
 def wait_until(condition):
@@ -54,7 +44,7 @@ def test_a_goodbye_ends_the_stream_of_a_description_saved_by_windows(rtp, tmp_pa
     port, stream = free_port(), rtp("H264")
     (tmp_path / "a.sdp").write_text(description(port), "utf-16")
     with (
-        udp_sender([*datagrams(stream), b"\x81\xcb\0\1\0\0\0\7"], port),
+        udp_sender([*datagrams(stream), GOODBYE], port),
         fse_codec.open(tmp_path / "a.sdp", format="sdp", timeout=None, **LOCAL) as video,
     ):
         assert [samples(picture.frame) for picture in video] == stream.pictures
